@@ -1,0 +1,28 @@
+PYTHON ?= python3
+BIN := .venv/bin
+ENVIRONMENT := $(PYTHON) .ci/environment.py
+
+.PHONY: compare test lint bench firedrake
+
+compare:
+	@$(ENVIRONMENT)
+	$(BIN)/thermobench compare $(ARGS)
+
+test:
+	@$(ENVIRONMENT) $(if $(CI),dev,test)
+	$(BIN)/python -m pytest -n auto --dist worksteal $(ARGS)
+
+lint:
+	@$(ENVIRONMENT) dev
+	$(BIN)/ruff check . .ci
+	$(BIN)/ruff format --check . .ci
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench:
+	@$(ENVIRONMENT)
+	$(BIN)/python tests/benchmarks/bench.py $(ARGS)
+
+firedrake:
+	@PYTHON=$(PYTHON) bash plugins/thermobench_variational/build-firedrake.sh
+	@$(ENVIRONMENT)

@@ -1,0 +1,48 @@
+"""The finite volume scheme of Basarić, Lukáčová-Medviďová, Mizerová, She and Yuan.
+
+It is built as section 4.2 of Gawlik and Gay-Balmaz (arXiv:2211.08745) describes it.
+"""
+
+import math
+from typing import Annotated, Literal, Self
+
+from pydantic import Field
+
+from thermobench import Case, Declined, Scheme, Simulation, hookimpl
+
+
+class FiniteVolume(Scheme):
+    """Implicit upwind finite volumes in density, velocity and temperature."""
+
+    name = "finite-volume"
+    search = {"n": (4, 8), "xi": (0.5, "off")}
+
+    n: int = Field(32, ge=1, description="cells per unit length")
+    xi: Annotated[float, Field(gt=0)] | Literal["off"] = Field(
+        0.5, description="exponent of the h^xi diffusion, or off"
+    )
+
+    def laws(self) -> list[str]:
+        return ["mass"]
+
+    def prepare(self, case: Case, ranks: int) -> Self:
+        if case.domain.mesh:
+            raise Declined("it is defined on squares and cubes, not on a mesh file")
+        if case.fluid.gas.gamma is None:
+            raise Declined(
+                "its temperature equation holds only for a perfect gas, not for fluid.internal_energy"
+            )
+        return self
+
+    def memory(self, case: Case) -> float:
+        return 2000.0 * (case.domain.dimension + 2) * math.prod(case.domain.cells(self.n))
+
+    def start(self, case: Case) -> Simulation:
+        from thermobench_finite_volume.simulation import FiniteVolumeSimulation
+
+        return FiniteVolumeSimulation(case, self.n, None if self.xi == "off" else self.xi)
+
+
+@hookimpl
+def thermobench_schemes() -> list[type[Scheme]]:
+    return [FiniteVolume]

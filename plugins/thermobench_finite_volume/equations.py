@@ -1,0 +1,193 @@
+"""The equations of one step, per unit volume. The unknowns are (ρ, T, u) in each cell."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from thermobench import Array, Budget, Case, Formula, WallState
+from thermobench_finite_volume.grid import Grid
+from thermobench_implicit.lattice import Lattice
+
+_SHARPNESS = 10
+
+
+class Midpoint(NamedTuple):
+    """The means of the old and the new values."""
+
+    rho: Array
+    T: Array
+    u: Array
+    conserved: Array
+    """ρ, ρT and ρu."""
+
+
+class Equations:
+    def __init__(self, case: Case, grid: Grid, xi: float | None) -> None:
+        assert case.fluid.gas.gamma
+        self.case, self.fluid, self.grid = case, case.fluid, grid
+        self.cv = 1 / (case.fluid.gas.gamma - 1)
+        self.directions = range(grid.dimension)
+        self.diffusion = 0.0 if xi is None else grid.h**xi
+        # The stress is a difference of differences, so it reaches two cells.
+        self.lattice = Lattice(2 + grid.dimension, grid.shape, grid.periodic[::-1], reach=2)
+        self.faces = [grid.face_centres(i) for i in self.directions]
+        potential = case.fluid.potential
+        self.gravity = np.array([potential(2 * grid.centres - f) - potential(f) for f in self.faces]) / grid.h
+        omega = np.cross(case.fluid.rotation, np.eye(3)).T
+        self.coriolis = 2 * (omega if grid.dimension == 3 else omega[::2, ::2])
+        self.heated = [name for name, wall in case.walls.items() if wall.temperature or wall.heat_flux]
+        self.wall_points = {name: self._wall_points(*side) for name, side in case.domain.sides.items()}
+        self.old = self.old_conserved = np.zeros(self.lattice.shape)
+        self.set_time(0.0)
+
+    def set_time(self, t: float) -> None:
+        """Take the wall data and the sources at this time, the middle of the step."""
+        self.t, self.sources = t, None
+        self._wall_data: dict[str, Array] = {}
+        if sources := self.case.sources(self.grid.centres, t):
+            momentum = np.moveaxis(sources.momentum, -1, 0)
+            self.sources = np.array([sources.mass, sources.internal_energy / self.cv, *momentum])
+
+    def start_from(self, old: Array) -> None:
+        self.old = old.reshape(self.lattice.shape)
+        self.old_conserved = _conserved(self.old)
+
+    def scale(self, state: Array) -> Array:
+        rho, T, *u = state.reshape(self.lattice.shape)
+        speed = np.full(rho.shape, np.sqrt(np.abs(T).max()) + np.abs(u).max())
+        return np.abs([rho, T, *[speed] * len(u)]).ravel()
+
+    def residual(self, new: Array) -> Array:
+        change, mid = self._midpoint(new)
+        h = self.grid.h
+        face_velocity = [self.grid.to_faces(np.add, mid.u, i) for i in self.directions]
+        X = np.array([self.grid.to_cells(np.subtract, face_velocity[i], i) for i in self.directions])
+        X *= 1 / (2 * h)
+        Xi = self._stress(mid, X)
+
+        residual = change
+        residual *= 1 / self.case.dt
+        for i in self.directions:
+            flux = self._beta(mid.conserved, face_velocity[i][i] / 2, i)
+            flux[1] += self._gamma(mid, i) * (1 / (self.cv * h))
+            residual += self.grid.to_cells(np.subtract, flux, i)
+            residual[2:] += self._alpha(Xi[i], i)
+        residual[1] -= np.einsum("ij...,ij...->...", Xi, X) * (1 / self.cv)
+        residual[2:] -= mid.rho * self.gravity
+        if self.coriolis.any():
+            residual[2:] += mid.rho * np.tensordot(self.coriolis, mid.u, 1)
+        for name, (direction, end) in self.case.domain.sides.items():
+            beside = self.grid.layer(direction, -end)
+            residual[2:][beside] += mid.u[beside] / h**3
+            if name in self.heated:
+                residual[1][beside] += self._wall_flux(name, mid.T[beside]) / (self.cv * h)
+        if self.sources is not None:
+            residual -= self.sources
+        return residual.ravel()
+
+    def walls(self, new: Array) -> dict[str, WallState]:
+        walls = {}
+        for name in self.heated:
+            direction, end = self.case.domain.sides[name]
+            beside = self.grid.layer(direction, -end)
+            T = (self.old[1][beside] + new.reshape(self.lattice.shape)[1][beside]) / 2
+            areas = np.full(T.shape, self.grid.h ** (self.grid.dimension - 1))
+            walls[name] = WallState(self.wall_points[name], areas, T, self._wall_flux(name, T))
+        return walls
+
+    def budget(self, new: Array) -> Budget:
+        """Entropy is carried by the same face flux as mass, and conducted as heat over the face's mean T."""
+        grid, gas, h = self.grid, self.fluid.gas, self.grid.h
+        _, mid = self._midpoint(new)
+        before, after = (gas.entropy(x[0], x[1]) for x in (self.old, new.reshape(self.lattice.shape)))
+        transport, conduction = np.zeros((2, *grid.shape))
+        for i in self.directions:
+            carried = self._beta((before + after) / 2, grid.to_faces(np.add, mid.u[i], i) / 2, i)
+            transport += grid.to_cells(np.subtract, carried, i)
+            conducted = self._gamma(mid, i) / self._face_mean(mid.T, i)
+            conduction += grid.to_cells(np.subtract, conducted, i) / h
+        for name, wall in self.walls(new).items():
+            direction, end = self.case.domain.sides[name]
+            T = self._wall_data[name] if self.case.walls[name].temperature else wall.temperature
+            conduction[grid.layer(direction, -end)] += wall.heat_flux / (T * h)
+        volume = h**grid.dimension
+        return Budget(
+            *(volume * term.ravel() for term in ((after - before) / self.case.dt, transport, conduction))
+        )
+
+    def _midpoint(self, new: Array) -> tuple[Array, Midpoint]:
+        """The change in the conserved variables, and the means."""
+        new = new.reshape(self.lattice.shape)
+        change = _conserved(new)
+        change -= self.old_conserved
+        mean = self.old + new
+        mean *= 0.5
+        return change, Midpoint(mean[0], mean[1], mean[2:], self.old_conserved + 0.5 * change)
+
+    def _alpha(self, traction: Array, direction: int) -> Array:
+        """The paper's α(v, Ξ) = Σ ∫ {v}·[Ξ], which is −div Ξ."""
+        jump = self.grid.to_faces(np.subtract, traction, direction)
+        force = self.grid.to_cells(np.add, jump, direction)
+        force *= 1 / (2 * self.grid.h)
+        return force
+
+    def _beta(self, g: Array, normal_velocity: Array, direction: int) -> Array:
+        """The face flux of the paper's β(f, g, u), over h: ({u}·n) {g} + (β_e + h^ξ) [g]."""
+        h = self.grid.h
+        upwind = (
+            normal_velocity * np.arctan(_SHARPNESS * normal_velocity) * (1 / (np.pi * h)) + self.diffusion / h
+        )
+        flux, jump = self.grid.to_faces(np.add, g, direction), self.grid.to_faces(np.subtract, g, direction)
+        flux *= normal_velocity * (1 / (2 * h))
+        jump *= upwind
+        flux += jump
+        return flux
+
+    def _gamma(self, mid: Midpoint, direction: int) -> Array:
+        """The heat flux of the paper's γ(T, w) = Σ ∫ (κ/h) [T][w]."""
+        kappa = self.fluid.conductivity
+        conductivity: Array | float | None = kappa.constant
+        if conductivity is None:
+            rho, T = (self._face_mean(values, direction) for values in (mid.rho, mid.T))
+            conductivity = kappa(self.faces[direction], rho=rho, T=T)
+        return conductivity / self.grid.h * self.grid.to_faces(np.subtract, mid.T, direction)
+
+    def _stress(self, mid: Midpoint, X: Array) -> Array:
+        """Ξ = μ (X + Xᵀ) + ((ζ − 2μ/d) tr X − ρT) I."""
+        mu, zeta = (
+            self._coefficient(each, mid) for each in (self.fluid.viscosity, self.fluid.bulk_viscosity)
+        )
+        Xi = X + X.swapaxes(0, 1)
+        Xi *= mu
+        isotropic = (zeta - 2 * mu / len(X)) * sum(X[i, i] for i in self.directions) - mid.conserved[1]
+        for i in self.directions:
+            Xi[i, i] += isotropic
+        return Xi
+
+    def _coefficient(self, formula: Formula, mid: Midpoint) -> Array | float:
+        return (
+            formula(self.grid.centres, rho=mid.rho, T=mid.T) if formula.constant is None else formula.constant
+        )
+
+    def _face_mean(self, values: Array, direction: int) -> Array:
+        """{values}, and on the closed end, where no flux is used, the last cell's own value."""
+        return values - self.grid.to_faces(np.subtract, values, direction) / 2
+
+    def _wall_flux(self, name: str, T: Array) -> Array:
+        wall = self.case.walls[name]
+        formula = wall.temperature or wall.heat_flux
+        assert formula
+        if name not in self._wall_data or "T" in formula.variables:
+            self._wall_data[name] = formula(self.wall_points[name], t=self.t, T=T)
+        return (T - self._wall_data[name]) / self.grid.h**2 if wall.temperature else self._wall_data[name]
+
+    def _wall_points(self, direction: int, end: int) -> Array:
+        points = self.grid.centres.take(-end, axis=self.grid.dimension - 1 - direction)
+        points[..., direction] = end * self.case.domain.size[direction]
+        return points
+
+
+def _conserved(state: Array) -> Array:
+    conserved = state * state[0]
+    conserved[0] = state[0]
+    return conserved

@@ -1,0 +1,44 @@
+"""Squares or cubes, and differences across their faces."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from thermobench import Array, Case
+
+
+class Grid:
+    """Arrays end in the axes (z, [y,] x). A face has the index of the cell below it; a wall has no face."""
+
+    def __init__(self, case: Case, n: int) -> None:
+        self.h, self.dimension, self.periodic = 1 / n, case.domain.dimension, case.domain.periodic
+        self.shape = case.domain.cells(n)[::-1]
+        self.centres = (np.moveaxis(np.indices(self.shape)[::-1], 0, -1) + 0.5) / n
+
+    @staticmethod
+    def layer(direction: int, index: int | slice) -> tuple[Any, ...]:
+        return (..., index, *[slice(None)] * direction)
+
+    def face_centres(self, direction: int) -> Array:
+        return self.centres + self.h / 2 * np.eye(self.dimension)[direction]
+
+    def to_faces(self, combine: np.ufunc, values: Array, direction: int) -> Array:
+        """combine(below, above) on each face, and 0 where the box is closed."""
+        first, last = self.layer(direction, 0), self.layer(direction, -1)
+        faces, flat, shift = np.empty(values.shape), values.reshape(-1), self._stride(direction)
+        # One long shift is faster than many short rows; the layer that it gets wrong is mended next.
+        combine(flat[:-shift], flat[shift:], out=faces.reshape(-1)[:-shift])
+        faces[last] = combine(values[last], values[first]) if self.periodic[direction] else 0
+        return faces
+
+    def to_cells(self, combine: np.ufunc, faces: Array, direction: int) -> Array:
+        """combine(upper face, lower face) in each cell."""
+        first, last = self.layer(direction, 0), self.layer(direction, -1)
+        cells, flat, shift = np.empty(faces.shape), faces.reshape(-1), self._stride(direction)
+        combine(flat[shift:], flat[:-shift], out=cells.reshape(-1)[shift:])
+        cells[first] = combine(faces[first], faces[last])
+        return cells
+
+    def _stride(self, direction: int) -> int:
+        return math.prod(self.shape[self.dimension - direction :])

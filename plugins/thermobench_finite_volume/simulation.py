@@ -1,0 +1,54 @@
+"""The finite volume scheme as the core sees it."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from thermobench import Array, Budget, Case, Fields, Simulation, State, WallState
+from thermobench_finite_volume.equations import Equations
+from thermobench_finite_volume.grid import Grid
+from thermobench_implicit.box import BoxStepper
+
+
+class FiniteVolumeSimulation(Simulation):
+    def __init__(self, case: Case, n: int, xi: float | None) -> None:
+        self.case, self.grid = case, Grid(case, n)
+        self.equations = Equations(case, self.grid, xi)
+        initial = case.initial(self.grid.centres)
+        state = np.array([initial.density, initial.temperature, *np.moveaxis(initial.velocity, -1, 0)])
+        self.stepper = BoxStepper(self.equations, state.ravel())
+        self.dofs = state.size
+        self._points = self.grid.centres.reshape(-1, 1, self.grid.dimension)
+        self._weights = np.full(self._points.shape[:2], self.grid.h**self.grid.dimension)
+
+    def step(self, t: float) -> None:
+        self.equations.set_time(t + self.case.dt / 2)
+        self.stepper.advance()
+
+    def state(self) -> State:
+        values = self._by_cell()[:, :, None]
+        fields = Fields(values[0], np.moveaxis(values[2:], 0, -1), temperature=values[1])
+        return State(self._points, self._weights, fields)
+
+    def sample(self, points: Array) -> Fields:
+        indices = (points / self.grid.h).astype(int).T[::-1]
+        values = self._by_cell().take(
+            np.ravel_multi_index(tuple(indices), self.grid.shape, mode="clip"), axis=1
+        )
+        return Fields(values[0], values[2:].T, temperature=values[1])
+
+    def walls(self) -> dict[str, WallState]:
+        return self.equations.walls(self.stepper.state)
+
+    def budget(self) -> Budget:
+        return self.equations.budget(self.stepper.state)
+
+    def checkpoint(self) -> dict[str, Array]:
+        return {"unknowns": self.stepper.state}
+
+    def restore(self, parts: Iterable[Mapping[str, Array]]) -> None:
+        (part,) = parts
+        self.stepper.state = part["unknowns"]
+
+    def _by_cell(self) -> Array:
+        return self.stepper.state.reshape(2 + self.grid.dimension, -1)

@@ -1,0 +1,90 @@
+"""The scheme's options, its claims, and the choice of an engine."""
+
+import importlib.util
+import math
+import shlex
+import warnings
+from pathlib import Path
+from typing import Literal, Self
+
+from pydantic import Field
+
+from thermobench import Case, Declined, Scheme, Simulation
+
+_BUILD_SCRIPT = Path(__file__).with_name("build-firedrake.sh")
+
+
+class Variational(Scheme):
+    """Finite elements that keep energy exactly and produce entropy in every cell."""
+
+    name = "variational"
+    parallel = True
+    search = {
+        "n": (3, 4),
+        "r": (1, 2, 3),
+        "q": (0, 1, 2, 3),
+        "penalty": (0.01, 0, 1),
+        "sharpness": (10, 0, 100),
+    }
+
+    n: int = Field(8, ge=1, description="squares per unit length")
+    r: int = Field(2, ge=1, le=10, description="degree of the velocity")
+    q: int = Field(1, ge=0, le=10, description="degree of density and entropy")
+    penalty: float = Field(0.01, ge=0, description="interior penalty over the conductivity")
+    sharpness: float = Field(10, ge=0, description="of the upwinding; 0 turns it off")
+    engine: Literal["auto", "embedded", "firedrake"] = Field(
+        "auto", description="auto, embedded or firedrake"
+    )
+    petsc: str = Field("", description="PETSc options for Firedrake's linear solver")
+
+    def laws(self) -> list[str]:
+        piecewise_constant = ["global-entropy", "reversible-entropy"] if self.q == 0 else []
+        return ["mass", "energy", "cell-entropy", *piecewise_constant]
+
+    def prepare(self, case: Case, ranks: int) -> Self:
+        obstacle = self._beyond_embedded(case, ranks)
+        if self.engine == "embedded" and obstacle:
+            raise Declined(f"the embedded engine cannot run {obstacle}; use engine=firedrake")
+        if self.engine != "firedrake" and not obstacle:
+            return self.model_copy(update={"engine": "embedded"})
+        needed = ["firedrake", "modepy"] if case.domain.dimension == 3 else ["firedrake"]
+        missing = [name for name in needed if not importlib.util.find_spec(name)]
+        if "firedrake" in missing:
+            raise Declined(
+                f"{obstacle or 'engine=firedrake'} needs Firedrake; install it with `make firedrake`, or "
+                f"without a checkout, `bash {shlex.quote(str(_BUILD_SCRIPT))}`"
+            )
+        if missing:
+            raise Declined("3D needs modepy's quadrature rules; install them with `pip install modepy`")
+        return self.model_copy(update={"engine": "firedrake"})
+
+    def memory(self, case: Case) -> float:
+        domain, d = case.domain, case.domain.dimension
+        cells = len(domain.mesh.cells) if domain.mesh else math.factorial(d) * math.prod(domain.cells(self.n))
+        per_cell = d * self.r**d / math.factorial(d) + 4 * math.comb(self.q + d, d)
+        return (2500.0 if self.engine == "embedded" else 5000.0) * cells * per_cell
+
+    def start(self, case: Case) -> Simulation:
+        if self.q == 0 and case.fluid.conductivity.constant != 0:
+            warnings.warn(
+                "with q=0 only the penalty conducts heat, which is not consistent; use q=1", stacklevel=1
+            )
+        if self.engine == "auto":
+            return self.prepare(case, 1).start(case)
+        if self.engine == "embedded":
+            from thermobench_variational.embedded.simulation import EmbeddedSimulation
+
+            return EmbeddedSimulation(case, self)
+        from thermobench_variational.firedrake_engine.simulation import FiredrakeSimulation
+
+        return FiredrakeSimulation(case, self)
+
+    def _beyond_embedded(self, case: Case, ranks: int) -> str | None:
+        obstacles = {
+            "a mesh file": case.domain.mesh is not None,
+            "a 3D case": case.domain.dimension == 3,
+            "more than one rank": ranks > 1,
+            "a degree above 4": max(self.r, self.q) > 4,
+            "the option petsc": bool(self.petsc),
+        }
+        return next((obstacle for obstacle, present in obstacles.items() if present), None)

@@ -1,0 +1,37 @@
+"""One case, any number of schemes, one ruler. These names and `thermobench.testing` are the public API."""
+
+from thermobench.case.formula import Array, Formula
+from thermobench.case.gas import Gas
+from thermobench.case.loading import load_case
+from thermobench.case.model import Case
+from thermobench.case.parts import Fields, Wall
+from thermobench.diagnostics.base import Diagnostic
+from thermobench.diagnostics.snapshot import Snapshot
+from thermobench.errors import Declined, InputError, StepFailed
+from thermobench.hooks import hookimpl
+from thermobench.scheme import Budget, Scheme, Simulation, State, WallState
+from thermobench.studies.compare import compare
+from thermobench.studies.results import Results
+
+__all__ = [
+    "Array",
+    "Budget",
+    "Case",
+    "Declined",
+    "Diagnostic",
+    "Fields",
+    "Formula",
+    "Gas",
+    "InputError",
+    "Results",
+    "Scheme",
+    "Simulation",
+    "Snapshot",
+    "State",
+    "StepFailed",
+    "Wall",
+    "WallState",
+    "compare",
+    "hookimpl",
+    "load_case",
+]

@@ -1,0 +1,12 @@
+"""The built-in diagnostics, offered through the same hook as anyone's."""
+
+from thermobench.diagnostics.base import Diagnostic
+from thermobench.diagnostics.conservation import Energy, Mass, WallHeat
+from thermobench.diagnostics.entropy import CellEntropy, Entropy
+from thermobench.diagnostics.flow import Flow
+from thermobench.hooks import hookimpl
+
+
+@hookimpl
+def thermobench_diagnostics() -> list[type[Diagnostic]]:
+    return [Energy, Mass, Entropy, CellEntropy, Flow, WallHeat]

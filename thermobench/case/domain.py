@@ -1,0 +1,72 @@
+"""Where the fluid is: a box with one corner at the origin, or a mesh."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from thermobench.case.formula import AXES, Array
+from thermobench.case.mesh import Mesh
+from thermobench.errors import InputError
+
+SIDES = {"x": ("left", "right"), "y": ("front", "back"), "z": ("bottom", "top")}
+
+
+@dataclass(frozen=True, eq=False)
+class Domain:
+    size: tuple[float, ...]
+    """The lengths along (x, z) or (x, y, z); for a mesh, those of its bounding box."""
+    periodic: tuple[bool, ...]
+    mesh: Mesh | None = None
+
+    @property
+    def dimension(self) -> int:
+        return len(self.size)
+
+    @property
+    def axes(self) -> tuple[str, ...]:
+        return AXES[self.dimension]
+
+    @property
+    def sides(self) -> dict[str, tuple[int, int]]:
+        """A box's walls: for each name its axis, and 0 for the lower end or 1 for the upper."""
+        if self.mesh:
+            return {}
+        return {
+            name: (axis, end)
+            for axis, letter in enumerate(self.axes)
+            if not self.periodic[axis]
+            for end, name in enumerate(SIDES[letter])
+        }
+
+    def cells(self, n: int) -> tuple[int, ...]:
+        """How many squares or cubes of side 1/n lie along each axis of a box."""
+        if self.mesh:
+            raise InputError("n has no meaning on a mesh file; leave it out, or give a finer mesh")
+        counts = []
+        for letter, length, periodic in zip(self.axes, self.size, self.periodic, strict=True):
+            count = round(n * length)
+            if count < 1 or abs(count - n * length) > 1e-9 * count:
+                raise InputError(
+                    f"n = {n} gives {n * length:g} cells along {letter}; choose n so that "
+                    f"n × {length:g} is whole"
+                )
+            if periodic and count < 3:
+                raise InputError(
+                    f"n = {n} gives {count} cell(s) around the periodic direction {letter}, "
+                    "which needs at least 3; raise n"
+                )
+            counts.append(count)
+        return tuple(counts)
+
+
+def grid_axes(domain: Domain, shape: tuple[int, ...]) -> list[Array]:
+    """The coordinates of the cell centres of a regular grid over the domain's bounding box."""
+    origin = domain.mesh.vertices.min(axis=0) if domain.mesh else np.zeros(domain.dimension)
+    return [
+        start + length * (np.arange(count) + 0.5) / count
+        for start, length, count in zip(origin, domain.size, shape, strict=True)
+    ]
+
+
+def grid_points(axes: list[Array]) -> Array:
+    return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)

@@ -1,0 +1,83 @@
+"""The physics of one problem, as every scheme receives it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from thermobench.case.domain import Domain
+from thermobench.case.formula import Array
+from thermobench.case.parts import Fields, Flow, Fluid, Sources, Wall
+from thermobench.errors import InputError
+
+if TYPE_CHECKING:
+    from thermobench.case.forcing import Forcing
+
+MAX_STEPS = 10**9
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    title: str
+    parameters: Mapping[str, float]
+    domain: Domain
+    fluid: Fluid
+    walls: Mapping[str, Wall]
+    """Every wall of the domain, the insulated ones too."""
+    forced: bool
+    """Whether the case has an exact solution, and so sources."""
+    dt: float
+    end: float
+    document: dict[str, Any] = field(repr=False)
+    """The resolved case file, as JSON data."""
+    _flow: Flow = field(repr=False)
+
+    @cached_property
+    def steps(self) -> int:
+        ratio = self.end / self.dt
+        if ratio > MAX_STEPS:
+            raise InputError(f"time.end is {ratio:.3g} steps; take fewer than {MAX_STEPS:.0e}")
+        steps = round(ratio)
+        if steps < 1 or abs(ratio - steps) > min(1e-9 * steps, 1e-3):
+            nearest = " or ".join(f"{self.time(k):.12g}" for k in (int(ratio), int(ratio) + 1) if k)
+            raise InputError(
+                f"time.end = {self.end:.12g} is no multiple of the step {self.dt:.12g}; use {nearest}"
+            )
+        return steps
+
+    def time(self, step: int) -> float:
+        """The time after so many steps: 3 steps of 0.1 give 0.3, not 0.30000000000000004."""
+        return step * self._step.numerator / self._step.denominator
+
+    def initial(self, points: Array) -> Fields:
+        """The initial state at points of shape (..., dimension), with both entropy and temperature."""
+        return self._evaluate(points, 0.0)
+
+    def exact(self, points: Array, t: float) -> Fields:
+        if not self.forced:
+            raise ValueError("the case has no [exact] table")
+        return self._evaluate(points, t)
+
+    def sources(self, points: Array, t: float) -> Sources | None:
+        """The sources that make the exact solution solve the equations, or None without one."""
+        return self._forcing.evaluate(points, t, self.exact(points, t)) if self.forced else None
+
+    def _evaluate(self, points: Array, t: float) -> Fields:
+        rho, T = self._flow.density(points, t=t), self._flow.temperature(points, t=t)
+        velocity = np.stack([component(points, t=t) for component in self._flow.velocity], axis=-1)
+        with np.errstate(all="ignore"):
+            return Fields(rho, velocity, self.fluid.gas.entropy(rho, T), T)
+
+    @cached_property
+    def _step(self) -> Fraction:
+        simple = Fraction(self.dt).limit_denominator(10**9)
+        return simple if float(simple) == self.dt else Fraction(self.dt)
+
+    @cached_property
+    def _forcing(self) -> "Forcing":
+        from thermobench.case.forcing import Forcing  # SymPy is slow to import
+
+        return Forcing(self._flow, self.fluid, self.domain.axes)

@@ -1,0 +1,63 @@
+"""The parts that a case is made of, and the values that it hands out."""
+
+from dataclasses import dataclass
+
+from thermobench.case.formula import Array, Formula
+from thermobench.case.gas import Gas
+
+
+@dataclass(frozen=True, eq=False)
+class Fields:
+    """Density, velocity and one of entropy per volume and temperature, at some points.
+
+    The velocity has one more axis than the rest, its last, for the components.
+    """
+
+    density: Array
+    velocity: Array
+    entropy: Array | None = None
+    temperature: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Sources:
+    """What a manufactured solution adds to the right of each balance, per volume and time."""
+
+    mass: Array
+    momentum: Array
+    """For the conservative form, ∂(ρu) + div(ρu ⊗ u) + ..."""
+    heat: Array
+    """For the entropy equation in the form T (∂s + div su) = ..."""
+    internal_energy: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Wall:
+    """A no-slip wall. At most one of the two formulas is given; with neither, it is insulated."""
+
+    temperature: Formula | None = None
+    heat_flux: Formula | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Fluid:
+    gas: Gas
+    viscosity: Formula
+    bulk_viscosity: Formula
+    conductivity: Formula
+    potential: Formula
+    rotation: tuple[float, float, float]
+    """Ω along (x, y, z). The 2D case's Ω is the vector (0, −Ω, 0)."""
+
+    @property
+    def coefficients(self) -> dict[str, Formula]:
+        return {name: getattr(self, name) for name in ("viscosity", "bulk_viscosity", "conductivity")}
+
+
+@dataclass(frozen=True, eq=False)
+class Flow:
+    """A state given by formulas."""
+
+    density: Formula
+    temperature: Formula
+    velocity: tuple[Formula, ...]

@@ -1,0 +1,127 @@
+"""The keys of a case file, and the type of each."""
+
+import math
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError, model_validator
+
+from thermobench.case.parser import clean
+from thermobench.errors import InputError, shorten, unknown
+
+FORMAT = 1
+
+
+def _number_or_formula(value: Any) -> int | float | str:
+    if isinstance(value, str):
+        return clean(value)
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise InputError(f"expected a number or a formula in quotes, not {shorten(value)}")
+    if not abs(value) < 1e300 or math.isnan(value):
+        raise InputError("expected a finite number")
+    return value
+
+
+def _scalar_or_vector(value: Any) -> Any:
+    return [_number_or_formula(v) for v in value] if isinstance(value, list) else _number_or_formula(value)
+
+
+Value = Annotated[Any, PlainValidator(_number_or_formula)]
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fold_keys(cls, table: Any) -> Any:
+        if not isinstance(table, dict):
+            raise InputError(f"expected a table with the keys {', '.join(cls.model_fields)}")
+        folded = {}
+        for key, value in table.items():
+            name = str(key).casefold()
+            if name not in cls.model_fields:
+                raise unknown("key", str(key), cls.model_fields)
+            if name in folded:
+                raise InputError(f"the key {name!r} is given twice, in different letter cases; keep one")
+            folded[name] = value
+        return folded
+
+
+class DomainTable(Table):
+    size: list[Value] | None = None
+    periodic: list[str] = []
+    mesh: str | None = None
+
+
+class FluidTable(Table):
+    gamma: Value = None
+    internal_energy: Value = None
+    viscosity: Value = 0
+    bulk_viscosity: Value = 0
+    conductivity: Value = 0
+    potential: Value = 0
+    rotation: Annotated[Any, PlainValidator(_scalar_or_vector)] = None
+
+
+class WallTable(Table):
+    temperature: Value = None
+    heat_flux: Value = None
+
+
+class FlowTable(Table):
+    density: Value
+    temperature: Value
+    velocity: list[Value] | None = None
+
+
+class TimeTable(Table):
+    step: Value
+    end: Value
+
+
+class OutputTable(Table):
+    every: Value = None
+    grid: list[Value] | None = None
+
+
+class CompareTable(Table):
+    schemes: list[str] = []
+
+
+class CaseFile(Table):
+    format: int = FORMAT
+    title: str | None = None
+    parameters: dict[str, Value] = {}
+    domain: DomainTable
+    fluid: FluidTable
+    walls: dict[str, WallTable] = {}
+    initial: FlowTable | None = None
+    exact: FlowTable | None = None
+    time: TimeTable
+    output: OutputTable = OutputTable()
+    compare: CompareTable = CompareTable()
+
+
+def read_tables(document: dict[str, Any]) -> CaseFile:
+    version = document.get("format", FORMAT)
+    if isinstance(version, int) and version != FORMAT:
+        raise InputError(
+            f"format: this release reads case format {FORMAT}, not {version}; upgrade thermobench"
+        )
+    try:
+        return CaseFile.model_validate(document)
+    except ValidationError as error:
+        first = error.errors()[0]
+        place = ".".join(str(part) for part in first["loc"])
+        if first["type"] == "missing":
+            raise InputError(f"the key {place!r} is missing; add it") from None
+        cause = first.get("ctx", {}).get("error") or _EXPECTED.get(first["type"], first["msg"])
+        raise InputError(f"{place}: {cause}" if place else str(cause)) from None
+
+
+_EXPECTED = {
+    "list_type": "expected a list in square brackets",
+    "dict_type": "expected a table",
+    "string_type": "expected text in quotes",
+    "int_type": "expected a whole number",
+}

@@ -1,0 +1,179 @@
+"""Checks of a case's physics, made by evaluating its formulas before anything runs."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from thermobench.case.domain import Domain, grid_axes, grid_points
+from thermobench.case.formula import Array, Formula
+from thermobench.case.mesh import Indices, Mesh
+from thermobench.case.model import Case
+from thermobench.case.parts import Wall
+from thermobench.errors import InputError
+
+_TOLERANCE = 1e-8
+# A mesh only approximates a curved wall, so its normals are only roughly those of the exact solution.
+_MESH_FLUX_TOLERANCE = 0.1
+
+
+class _Boundary(NamedTuple):
+    name: str
+    wall: Wall
+    points: Array
+    normals: Array
+
+
+def validate(case: Case) -> None:
+    points = _interior_points(case.domain)
+    times = [case.end * share for share in (0, 0.37, 1)]
+    for t in times if case.forced else [0.0]:
+        _check_state(case, points, t)
+    _check_periodic(case, "fluid.potential", case.fluid.potential, points, 0.0)
+    _check_overlap(case)
+    for boundary in _boundaries(case, points):
+        _check_wall_data(case, boundary)
+        for t in times if case.forced else []:
+            _check_exact_on_wall(case, boundary, points, t)
+    if case.forced:
+        flow = case._flow
+        for formula in (flow.density, flow.temperature, *flow.velocity):
+            _check_periodic(case, "exact", formula, points, times[1])
+
+
+def place(domain: Domain, point: Array) -> str:
+    return ", ".join(f"{letter} = {value:.4g}" for letter, value in zip(domain.axes, point, strict=True))
+
+
+def _require(case: Case, good: NDArray[np.bool_], values: Array, points: Array, demand: str) -> None:
+    if not np.all(good):
+        i = np.argmin(good)
+        raise InputError(f"{demand}, but is {values[i]:.4g} at {place(case.domain, points[i])}")
+
+
+def _positive(values: Array) -> NDArray[np.bool_]:
+    return np.isfinite(values) & (values > 0)
+
+
+def _check_state(case: Case, points: Array, t: float) -> None:
+    key = "exact" if case.forced else "initial"
+    state = case._evaluate(points, t)
+    rho, T, s = state.density, state.temperature, state.entropy
+    assert T is not None and s is not None
+    _require(case, _positive(rho), rho, points, f"{key}.density: must be positive and finite")
+    _require(case, _positive(T), T, points, f"{key}.temperature: must be positive and finite")
+    speed = np.abs(state.velocity).max(axis=-1)
+    _require(case, np.isfinite(speed), speed, points, f"{key}.velocity: must be finite")
+    reachable = f"{key}.temperature: must be a value of ∂ε/∂s of the fluid, with a positive heat capacity"
+    _require(case, np.isfinite(s), T, points, reachable)
+    capacity = case.fluid.gas.heat_capacity(rho, s) / rho
+    _require(case, _positive(capacity), capacity, points, "fluid: the heat capacity must be positive")
+    for name, coefficient in case.fluid.coefficients.items():
+        values = coefficient(points, rho=rho, T=T)
+        good = np.isfinite(values) & (values >= 0)
+        _require(case, good, values, points, f"fluid.{name}: must be finite and not negative")
+    potential = case.fluid.potential(points)
+    _require(case, np.isfinite(potential), potential, points, "fluid.potential: must be finite")
+
+
+def _check_periodic(case: Case, key: str, formula: Formula, points: Array, t: float) -> None:
+    for axis in np.flatnonzero(case.domain.periodic):
+        ends = [formula(_moved(points, axis, end), t=t) for end in (0, case.domain.size[axis])]
+        if np.abs(ends[0] - ends[1]).max() > _TOLERANCE * (1 + np.abs(formula(points, t=t)).max()):
+            raise InputError(
+                f"{key}: differs between the two ends of the periodic direction {case.domain.axes[axis]}; "
+                "make it periodic, or put walls there"
+            )
+
+
+def _check_overlap(case: Case) -> None:
+    owners: dict[tuple[int, ...], str] = {}
+    for name, facets in case.domain.mesh.walls.items() if case.domain.mesh else ():
+        if name in case.document["walls"]:
+            for facet in facets.tolist():
+                if (owner := owners.setdefault(tuple(facet), name)) != name:
+                    raise InputError(f"walls: {owner!r} and {name!r} overlap in the mesh; list only one")
+
+
+def _check_wall_data(case: Case, boundary: _Boundary) -> None:
+    name, wall, points, _ = boundary
+    if wall.temperature:
+        values = wall.temperature(points, t=0)
+        _require(case, _positive(values), values, points, f"walls.{name}.temperature: must be positive")
+    if wall.heat_flux:
+        values = wall.heat_flux(points, t=0, T=case._flow.temperature(points, t=0))
+        _require(case, np.isfinite(values), values, points, f"walls.{name}.heat_flux: must be finite")
+
+
+def _check_exact_on_wall(case: Case, boundary: _Boundary, interior: Array, t: float) -> None:
+    from thermobench.case.calculus import derivative  # SymPy is slow to import
+
+    name, wall, points, normals = boundary
+    flow = case._flow
+
+    def agree(mismatch: Array, scale: float, what: str, tolerance: float = _TOLERANCE) -> None:
+        demand = f"exact: contradicts the wall {name!r} at t = {t:g}: {what} must be 0"
+        _require(case, np.abs(mismatch) <= tolerance * scale + 1e-14, mismatch, points, demand)
+
+    for component in flow.velocity:
+        agree(component(points, t=t), 1 + np.abs(component(interior, t=t)).max(), "the velocity")
+    T = flow.temperature(points, t=t)
+    if wall.temperature:
+        agree(T - wall.temperature(points, t=t), T.max(), "T minus the wall's temperature")
+        return
+    kappa = case.fluid.conductivity(points, rho=flow.density(points, t=t), T=T)
+    slopes = [derivative(flow.temperature, letter) for letter in case.domain.axes]
+    flux = -kappa * sum(slope(points, t=t) * normals[:, i] for i, slope in enumerate(slopes))
+    scale = kappa.max() * max(np.abs(slope(interior, t=t)).max() for slope in slopes)
+    given = wall.heat_flux(points, t=t, T=T) if wall.heat_flux else 0
+    tolerance = _MESH_FLUX_TOLERANCE if case.domain.mesh else _TOLERANCE
+    agree(flux - given, scale, "its heat flux minus the wall's", tolerance)
+
+
+def _interior_points(domain: Domain) -> Array:
+    if domain.mesh:
+        return domain.mesh.vertices[domain.mesh.cells].mean(axis=1)
+    count = 97 if domain.dimension == 2 else 23
+    return grid_points(grid_axes(domain, (count,) * domain.dimension)).reshape(-1, domain.dimension)
+
+
+def _moved(points: Array, axis: int, coordinate: float) -> Array:
+    """The points' distinct shadows on a plane across the axis."""
+    moved = points[points[:, axis] == points[0, axis]]
+    moved[:, axis] = coordinate
+    return moved
+
+
+def _boundaries(case: Case, interior: Array) -> Iterator[_Boundary]:
+    for name, (axis, end) in case.domain.sides.items():
+        points = _moved(interior, axis, end * case.domain.size[axis])
+        normals = np.zeros_like(points)
+        normals[:, axis] = 2 * end - 1
+        yield _Boundary(name, case.walls[name], points, normals)
+    if mesh := case.domain.mesh:
+        heated = {
+            tuple(facet)
+            for name, wall in case.walls.items()
+            if wall.temperature or wall.heat_flux
+            for facet in mesh.walls[name].tolist()
+        }
+        for name, facets in (*mesh.walls.items(), ("without a name", mesh.unnamed)):
+            wall = case.walls.get(name, Wall())
+            if not (wall.temperature or wall.heat_flux):
+                facets = facets[[tuple(facet) not in heated for facet in facets.tolist()]]
+            if len(facets):
+                normals = _outward_normals(mesh, facets) if case.forced else np.empty(0)
+                yield _Boundary(name, wall, mesh.vertices[facets[:, 0]], normals)
+
+
+def _outward_normals(mesh: Mesh, facets: Indices) -> Array:
+    opposite = {
+        (*cell[:i], *cell[i + 1 :]): vertex
+        for cell in mesh.cells[np.isin(mesh.cells, facets).sum(axis=1) >= facets.shape[1]].tolist()
+        for i, vertex in enumerate(cell)
+    }
+    corners = mesh.vertices[facets]
+    normals = np.linalg.svd(corners[:, 1:] - corners[:, :1])[2][:, -1]
+    inward = mesh.vertices[[opposite[tuple(facet)] for facet in facets.tolist()]] - corners[:, 0]
+    return -normals * np.sign((normals * inward).sum(axis=1, keepdims=True))

@@ -1,0 +1,1 @@
+"""The ruler: what the core measures, in the same way for every scheme."""

@@ -1,0 +1,58 @@
+"""The second law, over the whole domain and cell by cell."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from thermobench.case.formula import Array
+from thermobench.case.model import Case
+from thermobench.diagnostics.base import Diagnostic
+from thermobench.diagnostics.snapshot import Snapshot
+
+
+class Entropy(Diagnostic):
+    """Total entropy, and its production: the change plus what left through the walls."""
+
+    name = "entropy"
+
+    def measure(self, now: Snapshot) -> dict[str, float]:
+        entropy = now.integral(now.entropy)
+        lost = now.previous.get("entropy_out", 0) + now.case.dt * sum(w.entropy for w in now._walls.values())
+        production = entropy - now.first.get("entropy", entropy) + lost
+        return {
+            "entropy": entropy,
+            "entropy_out": lost,
+            "entropy_scale": now._total(now._entropy_size.sum()),
+            "entropy_production": math.nan if now.case.forced else production,
+        }
+
+    def summarise(self, case: Case, series: Mapping[str, Array]) -> dict[str, float]:
+        return {
+            "entropy": series["entropy"][-1],
+            "entropy_change": series["entropy"][-1] - series["entropy"][0],
+            "entropy_production": series["entropy_production"][-1],
+        }
+
+
+class CellEntropy(Diagnostic):
+    """The smallest entropy budget of any cell, and the number of cells that break the second law."""
+
+    name = "cell-entropy"
+
+    def measure(self, now: Snapshot) -> dict[str, float]:
+        if (audit := now._audit) is None:
+            return {}
+        return {
+            "cell_production_min": now.minimum(audit.production),
+            "cell_violations": now._total(np.count_nonzero(audit.violated)),
+        }
+
+    def summarise(self, case: Case, series: Mapping[str, Array]) -> dict[str, Any]:
+        if "cell_violations" not in series:
+            return {"cell_production_min": None, "cell_violations": None}
+        return {
+            "cell_production_min": series["cell_production_min"][1:].min(),
+            "cell_violations": int(np.nansum(series["cell_violations"])),
+        }

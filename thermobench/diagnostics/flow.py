@@ -1,0 +1,31 @@
+"""How vigorous a flow is, and how near it comes to leaving the physical range."""
+
+import math
+from collections.abc import Mapping
+
+from thermobench.case.formula import Array
+from thermobench.case.model import Case
+from thermobench.diagnostics.base import Diagnostic
+from thermobench.diagnostics.snapshot import Snapshot
+
+
+class Flow(Diagnostic):
+    """The L² norm of velocity, the least density and temperature, and the largest Mach number."""
+
+    name = "flow"
+
+    def measure(self, now: Snapshot) -> dict[str, float]:
+        gas = now.case.fluid.gas
+        sound = (
+            gas.gamma * now.temperature if gas.gamma else gas.sound_speed_squared(now.density, now.entropy)
+        )
+        stable = gas.gamma is not None or now.minimum(sound) > 0
+        return {
+            "velocity_l2": math.sqrt(now.integral(now._speed_squared)),
+            "density_min": now._least[0],
+            "temperature_min": now._least[1],
+            "mach_max": math.sqrt(now.maximum(now._speed_squared / sound)) if stable else math.nan,
+        }
+
+    def summarise(self, case: Case, series: Mapping[str, Array]) -> dict[str, float]:
+        return {"velocity_l2": series["velocity_l2"][-1]}

@@ -1,0 +1,144 @@
+"""One state of a run, as diagnostics see it."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from thermobench.case.formula import Array
+from thermobench.case.gas import Gas
+from thermobench.case.model import Case
+from thermobench.case.parts import Fields
+from thermobench.diagnostics import shapes
+from thermobench.errors import StepFailed
+from thermobench.scheme import Budget, Simulation
+
+TOLERANCE = 1e-12
+
+
+class WallTotals(NamedTuple):
+    """Outward heat and entropy per unit time, the integral of temperature, and the area."""
+
+    heat: float
+    entropy: float
+    temperature: float
+    area: float
+
+
+class Audit(NamedTuple):
+    """Each cell's entropy production per volume and time, and whether it breaks the second law."""
+
+    production: Array
+    violated: Array
+
+
+def entropy_and_temperature(gas: Gas, fields: Fields) -> tuple[Array, Array]:
+    """Both from whichever one a scheme gives. Given both, the core trusts only the entropy."""
+    with np.errstate(all="ignore"):
+        if fields.entropy is not None:
+            return fields.entropy, gas.temperature(fields.density, fields.entropy)
+        assert fields.temperature is not None
+        return gas.entropy(fields.density, fields.temperature), fields.temperature
+
+
+class Snapshot:
+    """The fields at the scheme's points, with axes (cell, point), and reductions over all ranks.
+
+    `first` and `previous` hold every series' value at the start and one step ago; at t = 0 they are empty.
+    """
+
+    def __init__(
+        self,
+        case: Case,
+        simulation: Simulation,
+        step: int,
+        first: Mapping[str, float],
+        previous: Mapping[str, float],
+        fixed: dict[str, Array],
+    ) -> None:
+        state = simulation.state()
+        shapes.check_state(state, case.domain.dimension)
+        self.case, self.step, self.t = case, step, case.time(step)
+        self.first, self.previous = first, previous
+        self.points, self.weights = state.points, state.weights
+        self.density, self.velocity = state.fields.density, state.fields.velocity
+        self.entropy, self.temperature = entropy_and_temperature(case.fluid.gas, state.fields)
+        self._simulation = simulation
+        if fixed.get("points") is not self.points:
+            fixed |= {"points": self.points, "potential": case.fluid.potential(self.points)}
+        self._potential = fixed["potential"]
+
+    def integral(self, values: Array) -> float:
+        # NumPy's sum is pairwise; a dot product's round-off would show in a drift of 1e-15.
+        return self._total((self.weights * values).sum())
+
+    def minimum(self, values: Array) -> float:
+        return float(np.min(self._simulation.allgather(values.min(initial=np.inf))))
+
+    def maximum(self, values: Array) -> float:
+        return float(np.max(self._simulation.allgather(values.max(initial=-np.inf))))
+
+    def _total(self, local: float) -> float:
+        return float(sum(self._simulation.allgather(local)))
+
+    def _cell_integrals(self, values: Array) -> Array:
+        return np.einsum("cp,cp->c", self.weights, values)
+
+    @cached_property
+    def _least(self) -> tuple[float, float]:
+        return self.minimum(self.density), self.minimum(self.temperature)
+
+    @cached_property
+    def _speed_squared(self) -> Array:
+        return np.einsum("cpi,cpi->cp", self.velocity, self.velocity)
+
+    @cached_property
+    def _entropy_size(self) -> Array:
+        """∫ |s| + ρc_v over each cell: the size against which round-off in entropy is judged."""
+        capacity = self.case.fluid.gas.heat_capacity(self.density, self.entropy)
+        return self._cell_integrals(np.abs(self.entropy) + np.abs(capacity))
+
+    @cached_property
+    def _walls(self) -> dict[str, WallTotals]:
+        """What crossed each wall that is not insulated. Where the case fixes the flux, it is the case's."""
+        heated = {name: wall for name, wall in self.case.walls.items() if wall.temperature or wall.heat_flux}
+        reported = self._simulation.walls() if heated and self.step else {}
+        t = self.t - self.case.dt / 2
+        totals = {}
+        for name, wall in heated.items() if self.step else ():
+            given = shapes.check_wall(name, reported.get(name), self.points.shape[-1], bool(wall.temperature))
+            T, flux = given.temperature, given.heat_flux
+            if wall.temperature:
+                T = wall.temperature(given.points, t=t)
+            elif wall.heat_flux:
+                flux = wall.heat_flux(given.points, t=t, T=T)
+            assert flux is not None
+            local = (
+                (np.array([flux, flux / T, T, np.ones_like(T)]) * given.weights).reshape(4, -1).sum(axis=1)
+            )
+            local[1] = local[1] if np.all(T > 0) else np.nan
+            totals[name] = WallTotals(*np.add.reduce(self._simulation.allgather(local)).tolist())
+            if not np.isfinite(totals[name]).all():
+                raise StepFailed(
+                    f"on the wall {name!r} the temperature is not positive, or the flux not finite"
+                )
+        return totals
+
+    @cached_property
+    def _budget(self) -> Budget | None:
+        budget = self._simulation.budget() if self.step and not self.case.forced else None
+        if budget is not None:
+            shapes.check_budget(budget, self.weights.shape)
+        return budget
+
+    @cached_property
+    def _audit(self) -> Audit | None:
+        if (budget := self._budget) is None:
+            return None
+        volume = self.weights.sum(axis=1)
+        divisor = volume if budget.weight is None else self._cell_integrals(self.temperature)
+        production = (budget.storage + budget.transport + budget.conduction) / divisor
+        sizes = (np.abs(budget.storage) + np.abs(budget.transport) + np.abs(budget.conduction)) / divisor
+        allowance = TOLERANCE * (self._entropy_size / (volume * self.case.dt) + sizes)
+        return Audit(production, ~((production >= -allowance) & np.isfinite(production)))

@@ -1,0 +1,50 @@
+"""The three ways in which work stops on purpose, and the wording they share."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class InputError(ValueError):
+    """The user's input is wrong. The message is one line that names the cause and the remedy."""
+
+
+class Declined(Exception):
+    """A scheme cannot run a case. The message gives the reason, and the run is skipped."""
+
+
+class StepFailed(Exception):
+    """A run cannot go on. The message gives the cause; the core adds the time."""
+
+
+def shorten(text: object, limit: int = 60) -> str:
+    """Quote user text on one line of bounded length."""
+    text = str(text)
+    return repr(text if len(text) <= limit else text[: limit - 3] + "...")
+
+
+def unknown(kind: str, name: str, valid: Iterable[str]) -> InputError:
+    """The error for a misspelt name, with the nearest valid one."""
+    choices = sorted(valid)
+    folded = {choice.casefold(): choice for choice in choices}
+    nearest = difflib.get_close_matches(name[:100].casefold(), folded, n=1, cutoff=0.5)
+    hint = f" did you mean {folded[nearest[0]]!r}?" if nearest else ""
+    listed = ", ".join(choices[:30]) or "none"
+    return InputError(f"unknown {kind} {shorten(name)};{hint} (valid: {listed})")
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Prefix any input error with the file, key or spec that it came from."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def describe(error: BaseException) -> str:
+    """One line for an exception, with its type unless it is one of ours."""
+    text = " ".join(str(error).split())[:600]
+    if isinstance(error, InputError | Declined | StepFailed):
+        return text
+    return f"{type(error).__name__}: {text}"

@@ -1,0 +1,85 @@
+"""Finding the installed plugins. A broken one is noted, and takes nothing else down."""
+
+import inspect
+import re
+from dataclasses import dataclass, field
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
+from typing import Any
+
+import pluggy
+
+from thermobench import hooks
+from thermobench.diagnostics.base import Diagnostic
+from thermobench.errors import describe
+from thermobench.scheme import Scheme
+
+NAME = r"[a-z][a-z0-9]*([-_][a-z0-9]+)*"
+
+
+@dataclass
+class Registry:
+    schemes: dict[str, type[Scheme]] = field(default_factory=dict)
+    diagnostics: dict[str, type[Diagnostic]] = field(default_factory=dict)
+    versions: dict[type, dict[str, str]] = field(default_factory=dict)
+    """For each class, the distribution that offers it and its version."""
+    faults: list[str] = field(default_factory=list)
+
+
+@cache
+def installed() -> Registry:
+    registry = Registry()
+    manager = pluggy.PluginManager(hooks.GROUP)
+    manager.add_hookspecs(hooks)
+    # When a name is repeated the first keeps it, so installing a plugin cannot change what a name means.
+    for entry in sorted(entry_points(group=hooks.GROUP), key=lambda e: (_source(e) != "thermobench", e.name)):
+        try:
+            _load(entry, manager, registry)
+        except (Exception, SystemExit) as error:
+            registry.faults.append(
+                f"the plugin {entry.name!r} failed to load ({describe(error)}); "
+                f"mend it, or run: pip uninstall {_source(entry)}"
+            )
+    return registry
+
+
+def check_class(offered: Any, base: type) -> None:
+    if not (inspect.isclass(offered) and issubclass(offered, base)):
+        raise TypeError(f"{offered!r} is no subclass of thermobench.{base.__name__}")
+    if inspect.isabstract(offered):
+        missing = ", ".join(sorted(vars(offered)["__abstractmethods__"]))
+        raise TypeError(f"{offered.__name__} lacks the method {missing}")
+    if not re.fullmatch(NAME, str(getattr(offered, "name", ""))):
+        raise TypeError(f"{offered.__name__} needs a `name` of lower-case letters, digits and hyphens")
+
+
+def _source(entry: EntryPoint) -> str:
+    return entry.dist.name if entry.dist else entry.module
+
+
+def _load(entry: EntryPoint, manager: pluggy.PluginManager, registry: Registry) -> None:
+    plugin = entry.load()
+    manager.register(plugin)
+    try:
+        manager.check_pending()
+        offers: list[tuple[list[Any], type, dict[str, Any]]] = [
+            ([c for each in manager.hook.thermobench_schemes() for c in each], Scheme, registry.schemes),
+            (
+                [c for each in manager.hook.thermobench_diagnostics() for c in each],
+                Diagnostic,
+                registry.diagnostics,
+            ),
+        ]
+    finally:
+        manager.unregister(plugin)
+    for classes, base, known in offers:
+        for offered in classes:
+            check_class(offered, base)
+            if offered.name in known:
+                registry.faults.append(
+                    f"the plugin {entry.name!r} repeats the {base.__name__.lower()} name {offered.name!r}, "
+                    f"which is left out; rename it, or run: pip uninstall {_source(entry)}"
+                )
+            else:
+                known[offered.name] = offered
+                registry.versions[offered] = {_source(entry): entry.dist.version if entry.dist else "unknown"}

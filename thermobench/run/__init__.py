@@ -1,0 +1,1 @@
+"""Running schemes: the time loop, worker processes and stored results."""

@@ -1,0 +1,144 @@
+"""One run as the parent plans it: a scheme and a case, checked, with the key that names its results."""
+
+import hashlib
+import inspect
+import math
+import platform
+import re
+import sys
+import uuid
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from thermobench.case.model import Case
+from thermobench.diagnostics.base import Diagnostic
+from thermobench.diagnostics.laws import LAWS
+from thermobench.errors import Declined, InputError, describe, located, unknown
+from thermobench.registry import installed
+from thermobench.run.files import strict_json
+from thermobench.run.sources import source_digest
+from thermobench.scheme import Scheme
+from thermobench.spec import Choice
+
+_LIBRARIES = ("thermobench", "numpy", "scipy", "sympy", "numba", "firedrake-fiat", "firedrake", "petsc4py")
+
+
+@dataclass
+class Job:
+    label: str
+    scheme: Scheme
+    case: Case
+    diagnostics: Sequence[type[Diagnostic]]
+    claims: Sequence[str] = ()
+    refusal: tuple[str, str] | None = None
+    """The status and the reason of a run that will not start."""
+    key: str = ""
+    memory: float = 0.0
+    probes: set[int] = field(default_factory=set)
+    """The values of `n` on whose fine rules the last state is stored, for errors against a reference."""
+
+    @property
+    def n(self) -> int | None:
+        n = getattr(self.scheme, "n", None)
+        return n if isinstance(n, int) and not self.case.domain.mesh else None
+
+    @property
+    def options(self) -> dict[str, Any]:
+        options = self.scheme.model_dump(mode="json")
+        del options["dt"]
+        return (
+            options | ({"n": None} if "n" in options and self.case.domain.mesh else {}) | {"dt": self.case.dt}
+        )
+
+    @property
+    def versions(self) -> dict[str, str]:
+        versions = dict(library_versions())
+        for kind in (type(self.scheme), *self.diagnostics):
+            versions |= installed().versions.get(kind, {})
+        return versions
+
+    @property
+    def stem(self) -> str:
+        """The part of the file's name that runs to other end times share. A label's spelling is no part."""
+        size = f"-n{self.n}" if self.n else ""
+        return f"{re.sub(r'[^a-z0-9]+', '-', self.scheme.name)[:60]}{size}-{self.key}"
+
+    @property
+    def file(self) -> str:
+        return f"runs/{self.stem}-{self.case.steps}.h5"
+
+
+def plan(choice: Choice, case: Case, ranks: int = 1, extra: Sequence[type[Diagnostic]] = ()) -> Job:
+    """Check everything that can be checked before a run starts."""
+    scheme = choice.scheme
+    if scheme.dt:
+        document = case.document | {"time": {"step": scheme.dt, "end": case.end}}
+        case = replace(case, dt=scheme.dt, document=document)
+    job = Job(choice.label, scheme, case, [*installed().diagnostics.values(), *extra])
+    with located(choice.label):
+        _ = case.steps
+        try:
+            _prepare(job, ranks)
+        except InputError:
+            raise
+        except Declined as reason:
+            job.refusal = "skipped", describe(reason)
+        except Exception as error:
+            job.refusal = "failed", f"before the start: {describe(error)}"
+    return job
+
+
+def with_key(job: Job) -> Job:
+    """Name the run by everything that its results depend on, except for how long it goes on."""
+    document = {key: value for key, value in job.case.document.items() if key not in ("title", "compare")}
+    document["time"] = job.case.dt
+    if mesh := job.case.domain.mesh:
+        document["domain"] = mesh.digest
+    document["parameters"] = sorted(document["parameters"].items())
+    document["walls"] = sorted(document["walls"].items())
+    sources = [source_digest(kind) for kind in (type(job.scheme), *job.diagnostics)]
+    parts = [document, job.scheme.name, job.options, job.versions, source_digest(Scheme), sources]
+    job.key = hashlib.sha256(strict_json(parts).encode()).hexdigest()[:12]
+    return job
+
+
+@cache
+def library_versions() -> dict[str, str]:
+    versions = {"python": platform.python_version()}
+    for name in _LIBRARIES:
+        if found := next(iter(metadata.distributions(name=name)), None):
+            versions[name] = found.version
+    return versions
+
+
+def _prepare(job: Job, ranks: int) -> None:
+    scheme, case = job.scheme, job.case
+    if ranks > 1 and not scheme.parallel:
+        raise Declined("it runs on one rank; leave out --ranks")
+    job.scheme = scheme.prepare(case, ranks)
+    if not isinstance(job.scheme, Scheme):
+        job.scheme = scheme
+        raise TypeError("prepare() must return the scheme")
+    if job.n or (case.domain.mesh and "n" in scheme.model_fields_set):
+        if (job.n or 0) > 10**9:
+            raise InputError("n is beyond any machine's memory; lower it")
+        case.domain.cells(job.n or 1)
+    job.claims = list(job.scheme.laws())
+    if strangers := set(job.claims) - set(LAWS):
+        raise TypeError(f"laws() gave an {unknown('law', min(strangers), LAWS)}")
+    job.memory = job.scheme.memory(case)
+    if job.memory > (available := psutil.virtual_memory().total * ranks):
+        raise InputError(
+            f"needs about {_gigabytes(job.memory)} GB of memory, but there are {_gigabytes(available)} GB; "
+            "use a coarser mesh"
+        )
+
+
+def _gigabytes(size: float) -> str:
+    return f"{float(f'{size / 1e9:.2g}'):,.0f}" if math.isfinite(size) else "infinitely many"

@@ -1,0 +1,89 @@
+"""The only time loop."""
+
+import math
+import time
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from thermobench.case.formula import Array
+from thermobench.case.model import Case
+from thermobench.diagnostics.base import Diagnostic
+from thermobench.diagnostics.snapshot import Snapshot
+from thermobench.errors import StepFailed, describe
+from thermobench.scheme import Simulation
+
+Row = dict[str, float]
+
+
+class TimeLoop:
+    def __init__(self, case: Case, simulation: Simulation, diagnostics: Sequence[type[Diagnostic]]) -> None:
+        self.case, self.simulation = case, simulation
+        self.step = 0
+        self.stepping_seconds = 0.0
+        self._diagnostics = [kind() for kind in diagnostics]
+        self._first: Row = {}
+        self._previous: Row = {}
+        self._fixed: dict[str, Array] = {}
+
+    def resume(self, step: int, first: Row, previous: Row) -> None:
+        self.step, self._first, self._previous = step, first, previous
+
+    def __iter__(self) -> Iterator[tuple[Snapshot, Row]]:
+        """Each state that has not been measured yet, with its measurements."""
+        if not self._first:
+            yield self._measure()
+        while self.step < self.case.steps:
+            self.step += 1
+            start = time.perf_counter()
+            self.simulation.step(self.case.time(self.step - 1))
+            self.stepping_seconds += time.perf_counter() - start
+            yield self._measure()
+
+    def failure(self, error: BaseException) -> str:
+        return f"at t = {self.case.time(self.step):g}: {describe(error)}"
+
+    def _measure(self) -> tuple[Snapshot, Row]:
+        now = Snapshot(self.case, self.simulation, self.step, self._first, self._previous, self._fixed)
+        _check_physical(now)
+        # A fault of the scheme must surface here, and not be blamed on the first diagnostic to meet it.
+        _ = now._walls, now._audit
+        row = {"t": now.t}
+        for diagnostic in list(self._diagnostics):
+            try:
+                values = {str(name): float(value) for name, value in diagnostic.measure(now).items()}
+                if repeated := values.keys() & row.keys():
+                    raise ValueError(f"it repeats the series {min(repeated)!r}")
+                row |= values
+            except Exception as error:
+                self._diagnostics.remove(diagnostic)
+                warnings.warn(
+                    f"the diagnostic {diagnostic.name!r} is left out: {describe(error)}", stacklevel=1
+                )
+        self._first, self._previous = self._first or row, row
+        return now, row
+
+
+def as_series(rows: Sequence[Mapping[str, float]]) -> dict[str, Array]:
+    """One array for each name in the rows, with NaN where a row lacks it."""
+    names = dict.fromkeys(name for row in rows for name in row)
+    return {name: np.array([row.get(name, math.nan) for row in rows]) for name in names}
+
+
+def _check_physical(now: Snapshot) -> None:
+    for name, least in zip(("density", "temperature"), now._least, strict=True):
+        if math.isnan(least):
+            raise StepFailed(f"the {name} became NaN")
+        if least <= 0:
+            raise StepFailed(f"the {name} is no longer positive (least value {least:.3g})")
+    if not math.isfinite(now.maximum(now._speed_squared + now.temperature + now.density)):
+        raise StepFailed("the solution became NaN or infinite")
+    for name, coefficient in now.case.fluid.coefficients.items():
+        if coefficient.constant is None:
+            least = now.minimum(coefficient(now.points, rho=now.density, T=now.temperature))
+            if not least >= 0:
+                raise StepFailed(
+                    f"fluid.{name} turned negative or undefined ({least:.3g}); "
+                    "give a formula that is not negative at any density and temperature of the run"
+                )

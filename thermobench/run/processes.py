@@ -1,0 +1,162 @@
+"""Worker processes side by side, from the parent's end."""
+
+import json
+import os
+import pickle
+import queue
+import shlex
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+import psutil
+
+from thermobench.errors import InputError, describe, shorten
+from thermobench.run.files import PARTIAL
+from thermobench.run.worker import MARK, Send
+
+_ENVIRONMENT = {
+    **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"),
+    # glibc would return each large NumPy temporary to the system, and fault its pages in again.
+    "MALLOC_MMAP_THRESHOLD_": str(2**25),
+    "MALLOC_TRIM_THRESHOLD_": str(2**28),
+}
+_OPEN_MPI = {
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",  # as in a container
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_hwloc_base_binding_policy": "none",  # runs side by side would all be bound to the same cores
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "OMPI_MCA_ess_singleton_isolated": "1",  # one rank needs no daemon, which would outlive a kill
+}
+
+
+@dataclass
+class Task:
+    work: Callable[[Send, Path], None]
+    """Called in the worker, with a way to send messages and a scratch folder."""
+    log: Path
+    memory: float = 0.0
+    prefix: Sequence[str] = field(default_factory=list)
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def launch_prefix(launcher: str | None, ranks: int) -> list[str]:
+    """The words before the worker's own command. No shell ever reads them."""
+    if launcher is None and ranks == 1:
+        return []
+    try:
+        words = shlex.split(launcher or "mpiexec -n {ranks}")
+    except ValueError as error:
+        raise InputError(f"--launcher: {error}; check its quotes") from None
+    if not words or not shutil.which(words[0]):
+        raise InputError(
+            f"cannot find the launcher {shorten(words[0] if words else '')}; install MPI with "
+            "`make firedrake`, or name another with --launcher"
+        )
+    return [word.replace("{ranks}", str(ranks)) for word in words]
+
+
+def run_tasks(tasks: Sequence[Task], at_once: int) -> Generator[tuple[int, dict[str, Any]], None, None]:
+    """Each task's number with each of its messages. A task's last message has the key `exit`."""
+    messages: queue.Queue[tuple[int, dict[str, Any]]] = queue.Queue()
+    waiting = deque(enumerate(tasks))
+    running: dict[int, _Worker] = {}
+    memory = psutil.virtual_memory().total
+    try:
+        while waiting or running:
+            while waiting and len(running) < at_once:
+                if running and sum(tasks[i].memory for i in (*running, waiting[0][0])) > memory:
+                    break
+                index, task = waiting.popleft()
+                running[index] = _Worker(index, task, messages)
+                running[index].start()
+            index, message = messages.get()
+            if "exit" in message:
+                running.pop(index).close()
+            yield index, message
+    finally:
+        for worker in running.values():
+            worker.close()
+
+
+class _Worker:
+    def __init__(self, index: int, task: Task, messages: queue.Queue[tuple[int, dict[str, Any]]]) -> None:
+        self.index, self.task, self.messages = index, task, messages
+        self.process: subprocess.Popen[bytes] | None = None
+        self.scratch: Path | None = None
+
+    def start(self) -> None:
+        try:
+            self._launch()
+        except Exception as error:
+            self.messages.put((self.index, {"exit": f"the worker could not start: {describe(error)}"}))
+        else:
+            threading.Thread(target=self._listen, daemon=True).start()
+
+    def close(self) -> None:
+        if self.process:
+            with suppress(psutil.Error):
+                family = psutil.Process(self.process.pid).children(recursive=True) if self._alive() else []
+                for member in family:
+                    with suppress(psutil.Error):
+                        member.kill()
+            self.process.kill()
+            self.process.wait()
+            with suppress(OSError):
+                assert self.process.stdin
+                self.process.stdin.close()
+        if self.scratch:
+            shutil.rmtree(self.scratch, ignore_errors=True)
+        with suppress(OSError):
+            if not self.task.log.stat().st_size:
+                self.task.log.unlink()
+
+    def _alive(self) -> bool:
+        return self.process is not None and self.process.poll() is None
+
+    def _launch(self) -> None:
+        self.task.log.parent.mkdir(parents=True, exist_ok=True)
+        # Beside the results, where the ranks of a cluster can all see it.
+        self.scratch = Path(tempfile.mkdtemp(PARTIAL, ".", self.task.log.parent)).absolute()
+        task_file = self.scratch / "task"
+        task_file.write_bytes(pickle.dumps(sys.path) + cloudpickle.dumps(self.task.work))
+        entry = "import sys, pathlib, thermobench.run.worker as w; w.main(pathlib.Path(sys.argv.pop()))"
+        with self.task.log.open("wb") as log:
+            self.process = subprocess.Popen(
+                [*self.task.prefix, sys.executable, "-P", "-c", entry, str(task_file)],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=log,
+                env=_OPEN_MPI | os.environ.copy() | _ENVIRONMENT,
+                start_new_session=True,
+            )
+        with suppress(OSError):
+            assert self.process.stdin
+            self.process.stdin.write(b".")
+            self.process.stdin.flush()
+
+    def _listen(self) -> None:
+        assert self.process and self.process.stdout
+        with self.process.stdout as lines:
+            for line in lines:
+                with suppress(ValueError):
+                    self.messages.put((self.index, json.loads(line.partition(MARK.encode())[2])))
+        code = self.process.wait()
+        if code < 0:
+            cause = f"the process was killed by signal {-code} ({signal.strsignal(-code)})"
+        else:
+            cause = f"the process ended with status {code}"
+        self.messages.put((self.index, {"exit": cause}))

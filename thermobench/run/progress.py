@@ -1,0 +1,34 @@
+"""Progress on standard error: bars in a terminal, and a line for each finished run elsewhere."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+
+
+@contextmanager
+def progress_bars(work: Sequence[tuple[str, int]]) -> Iterator[Callable[[int, int, str | None], None]]:
+    """Yields a function of a run's number, its step, and its status once it has ended."""
+    console = Console(stderr=True, markup=False, highlight=False, emoji=False)
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeRemainingColumn(),
+    )
+    ended = 0
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress:
+        bars = [progress.add_task(label, total=steps, visible=False) for label, steps in work]
+        overall = progress.add_task("all runs", total=len(work), visible=len(work) > 1)
+
+        def show(index: int, step: int, status: str | None) -> None:
+            nonlocal ended
+            progress.update(bars[index], completed=step, visible=status is None)
+            if status:
+                ended += 1
+                progress.update(overall, completed=ended)
+                if not console.is_terminal:
+                    console.print(f"[{ended}/{len(work)}] {work[index][0]}: {status}", soft_wrap=True)
+
+        yield show

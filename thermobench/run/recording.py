@@ -1,0 +1,167 @@
+"""One run from its start or its checkpoint to its end, with everything stored on the way."""
+
+import math
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from thermobench.case.formula import Array
+from thermobench.diagnostics.snapshot import Snapshot
+from thermobench.errors import InputError
+from thermobench.run.job import Job
+from thermobench.run.loop import TimeLoop
+from thermobench.run.norms import exact_errors, fine_rule
+from thermobench.run.sampling import OutputGrid, sample
+from thermobench.run.store import StoredRun
+from thermobench.run.writer import Pending, RunWriter
+
+_SECONDS_BETWEEN_WRITES = 2.0
+_WRITING_SHARE = 0.02
+_PENDING_BYTES = 50e6
+
+
+def best_checkpoint(job: Job, folder: Path) -> Path | None:
+    """The stored run with the job's key that has come furthest without passing the job's end."""
+    found = []
+    for path in (folder / job.file).parent.glob(f"{job.stem}-*.h5"):
+        with suppress(InputError, KeyError):
+            step = StoredRun(path).checkpoint_step
+            if step is not None and step <= job.case.steps:
+                found.append((step, path))
+    return max(found)[1] if found else None
+
+
+class Recording:
+    """Every rank makes the same calls in the same order, and rank 0 alone writes the file."""
+
+    def __init__(self, job: Job, folder: Path, scratch: Path, checkpoint: Path | None) -> None:
+        started = time.perf_counter()
+        self.job, self.case, self.scratch = job, job.case, scratch
+        self.simulation = job.scheme.start(job.case)
+        self.ranks = len(self.simulation.allgather(None))
+        self.loop = TimeLoop(job.case, self.simulation, job.diagnostics)
+        self.grid = OutputGrid(job.case)
+        self.pending = Pending()
+        self.least: tuple[Array, Array] | None = None
+        self.record: dict[str, Any] = {"scheme": job.scheme.name, "dofs": int(self.simulation.dofs)}
+        self.record |= {"warnings": [], "errors": {}}
+        self.seconds = {"setup": 0.0, "stepping": 0.0, "core": 0.0}
+        self.writer = RunWriter(
+            folder / job.file,
+            dict(zip(job.case.domain.axes, self.grid.axes, strict=True)),
+            {"case": job.case.document, "options": job.options, "versions": job.versions},
+        )
+        if checkpoint:
+            self._resume(StoredRun(checkpoint))
+        # Sampling may compile or build a search tree, which is set-up like any other.
+        self.frame = self.grid.fields(self.simulation)
+        self.seconds["setup"] = time.perf_counter() - started
+        self.started = self.written = time.perf_counter()
+        self.interval = _SECONDS_BETWEEN_WRITES
+
+    def run(self, report_step: Callable[[int], None]) -> None:
+        for now, row in self.loop:
+            self.pending.rows.append(row)
+            if now._audit is not None:
+                production = now._audit.production
+                self.least = now.points, np.minimum(self.least[1], production) if self.least else production
+            if now.step == self.case.steps or self._is_scheduled(now.step):
+                self._take_frame(now)
+            report_step(now.step)
+            if now.step < self.case.steps and (now.step == 0 or self._is_time_to_write()):
+                self._write_with_checkpoint("running")
+        if self.case.forced:
+            self.record["errors"] = exact_errors(self.case, self.simulation, self.job.n)
+        self.pending.probes = {n: self._probe(n) for n in sorted(self.job.probes)}
+        self._write_with_checkpoint("done")
+
+    def keep_after(self, error: BaseException) -> None:
+        """Store what there is. The last checkpoint stays, since the state itself may be ruined."""
+        self.pending.probes, self.pending.checkpoint = {}, None
+        if self.ranks == 1:  # painting needs every rank, and the others may not know of the error
+            self._paint_least()
+        if self.pending.rows or self.writer.path.exists():
+            self._write("failed", self.loop.failure(error))
+
+    def _resume(self, stored: StoredRun) -> None:
+        step = stored.checkpoint_step or 0
+        self.simulation.restore(stored.parts("checkpoint"))
+        self.loop.resume(step, stored.row(0), stored.row(step))
+        # A shorter run's last frame is dropped unless an unbroken run would have stored it too.
+        times, t = stored.read("fields/t"), self.case.time(step)
+        keep_last = step == self.case.steps or self._is_scheduled(step)
+        self.writer.continue_from(stored.path, step + 1, int(np.sum(times <= t if keep_last else times < t)))
+        self.seconds = stored.record["seconds"]
+        self.record["warnings"] = stored.record["warnings"]
+
+    def _is_scheduled(self, step: int) -> bool:
+        """Whether this is the first state, or the first at or after a multiple of output.every."""
+        every = self.case.document["output"].get("every", math.inf)
+        if step == 0 or every <= self.case.dt:
+            return True
+        before, now = (math.floor(self.case.time(k) / every + 1e-9) for k in (step - 1, step))
+        return now > before
+
+    def _is_time_to_write(self) -> bool:
+        size = len(self.pending.frames) * sum(values.nbytes for values in self.frame.values())
+        due = size > _PENDING_BYTES or time.perf_counter() - self.written > self.interval
+        return self.simulation.allgather(due)[0]
+
+    def _take_frame(self, now: Snapshot) -> None:
+        if now.step:
+            self.frame = self.grid.fields(self.simulation)
+        if now._audit is not None:
+            self.frame["cell_production"] = self._painted(now.points, now._audit.production)
+        self.pending.frames.append((now.t, self.frame))
+
+    def _painted(self, points: Array, by_cell: Array) -> Array:
+        return np.where(
+            np.isnan(self.frame["density"]), np.nan, self.grid.paint(self.simulation, points, by_cell)
+        )
+
+    def _paint_least(self) -> None:
+        if self.least:
+            self.pending.least_production, self.least = self._painted(*self.least), None
+
+    def _probe(self, n: int) -> Iterator[Mapping[str, Array]]:
+        for points, weights in fine_rule(self.case.domain, n):
+            yield sample(self.case, self.simulation, points) | {"weights": weights}
+
+    def _write_with_checkpoint(self, status: str) -> None:
+        self._paint_least()
+        started = time.perf_counter()
+        if (part := self.simulation.checkpoint()) is not None:
+            # The other ranks' parts pass through files, so that rank 0 holds only one at a time.
+            if self.simulation.rank:
+                np.savez(self.scratch / f"{self.simulation.rank}.npz", allow_pickle=False, **part)
+            self.pending.checkpoint = self.loop.step, self._parts(part, self.ranks)
+        self._write(status, None)
+        self.simulation.allgather(None)
+        self.written = time.perf_counter()
+        self.interval = max(_SECONDS_BETWEEN_WRITES, (self.written - started) / _WRITING_SHARE)
+
+    def _parts(self, own: Mapping[str, Array], ranks: int) -> Iterator[Mapping[str, Array]]:
+        yield own
+        for rank in range(1, ranks):
+            with np.load(self.scratch / f"{rank}.npz") as part:
+                yield dict(part)
+
+    def _write(self, status: str, reason: str | None) -> None:
+        stepping = self.loop.stepping_seconds
+        seconds = self.seconds | {
+            "stepping": self.seconds["stepping"] + stepping,
+            "core": self.seconds["core"] + time.perf_counter() - self.started - stepping,
+        }
+        if self.simulation.rank == 0:
+            self.writer.write(
+                self.record | {"status": status, "reason": reason, "seconds": seconds}, self.pending
+            )
+        else:
+            for batches in self.pending.probes.values():
+                for _ in batches:  # sampling needs every rank
+                    pass
+        self.pending = Pending()

@@ -1,0 +1,53 @@
+"""A scheme's solution at points that the core chooses."""
+
+import itertools
+
+import numpy as np
+
+from thermobench.case.domain import grid_axes, grid_points
+from thermobench.case.formula import Array
+from thermobench.case.model import Case
+from thermobench.diagnostics.shapes import check_fields
+from thermobench.diagnostics.snapshot import entropy_and_temperature
+from thermobench.scheme import Simulation
+
+# Unequal along the axes, so that a point leaves a diagonal facet too.
+_HAIR = 1e-9 * np.array([1.0, 0.62, 0.29])
+
+
+def sample(case: Case, simulation: Simulation, points: Array) -> dict[str, Array]:
+    fields = simulation.sample(points)
+    check_fields("sample()", fields, points.shape[:1], points.shape[1])
+    s, T = entropy_and_temperature(case.fluid.gas, fields)
+    return {"density": fields.density, "entropy": s, "temperature": T, "velocity": fields.velocity}
+
+
+class OutputGrid:
+    def __init__(self, case: Case) -> None:
+        self.case = case
+        self.shape = tuple(case.document["output"]["grid"])
+        self.axes = grid_axes(case.domain, self.shape)
+        dimension = case.domain.dimension
+        self.points = grid_points(self.axes).reshape(-1, dimension)
+        sides = np.array(list(itertools.product((-1, 1), repeat=dimension)))
+        offsets = sides * _HAIR[:dimension] * min(case.domain.size)
+        self._shifted = (self.points + offsets[:, None]).reshape(-1, dimension)
+        self._nearest: tuple[Array, np.ndarray, np.ndarray] | None = None
+
+    def fields(self, simulation: Simulation) -> dict[str, Array]:
+        """Point values, averaged over all sides of any facet that a point lies on."""
+        values = sample(self.case, simulation, self._shifted)
+        with np.errstate(all="ignore"):
+            values["pressure"] = self.case.fluid.gas.pressure(values["density"], values["entropy"])
+        return {name: v.reshape(-1, *self.shape, *v.shape[1:]).mean(axis=0) for name, v in values.items()}
+
+    def paint(self, simulation: Simulation, points: Array, by_cell: Array) -> Array:
+        """A value for each of the scheme's cells, shown wherever one of that cell's points is nearest."""
+        if self._nearest is None or self._nearest[0] is not points:
+            from scipy.spatial import KDTree
+
+            distance, index = KDTree(points.reshape(-1, points.shape[-1])).query(self.points)
+            mine = np.argmin(simulation.allgather(distance), axis=0) == simulation.rank
+            self._nearest = points, index // points.shape[1], mine
+        _, cell, mine = self._nearest
+        return np.add.reduce(simulation.allgather(np.where(mine, by_cell[cell], 0))).reshape(self.shape)

@@ -1,0 +1,83 @@
+"""Reading the HDF5 file of one run."""
+
+import importlib.util
+import json
+import sys
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+from urllib.parse import unquote
+
+from thermobench.case.formula import Array
+from thermobench.errors import InputError, describe
+
+FORMAT = 1
+CHECKPOINT_FORMAT = 1
+
+
+def hdf5() -> Any:
+    """The h5py module. A parallel build starts MPI when imported, after which mpiexec cannot be run."""
+    if "h5py" not in sys.modules and "mpi4py.MPI" not in sys.modules and importlib.util.find_spec("mpi4py"):
+        import mpi4py
+
+        wanted, mpi4py.rc.initialize = mpi4py.rc.initialize, False
+        try:
+            import h5py
+        finally:
+            mpi4py.rc.initialize = wanted
+    import h5py
+
+    return h5py
+
+
+def dataset_name(name: str) -> str:
+    """A slash would open a group, and wall names come from users."""
+    return name.replace("%", "%25").replace("/", "%2F")
+
+
+class StoredRun:
+    """A run's file. It is opened anew for each read, so the run may still be going."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        with self._open() as file:
+            if file.attrs.get("format") != FORMAT:
+                raise InputError(f"{path} is not a result of format {FORMAT}; upgrade thermobench")
+            self.record: dict[str, Any] = json.loads(file.attrs["record"])
+            self.last_step = len(file["series/t"]) - 1
+            checkpoint = file["checkpoint"].attrs if "checkpoint" in file else {}
+            usable = checkpoint.get("format") == CHECKPOINT_FORMAT
+            self.checkpoint_step = int(checkpoint["step"]) if usable else None
+            self.probes = {int(name) for name in file.get("probes", ())}
+
+    @cached_property
+    def series(self) -> dict[str, Array]:
+        with self._open() as file:
+            return {unquote(name): data[()] for name, data in file["series"].items()}
+
+    def read(self, name: str, index: Any = ()) -> Any:
+        """A dataset or a part of it, or None if the file has no such dataset."""
+        with self._open() as file:
+            return file[name][index] if name in file else None
+
+    def names(self, group: str) -> list[str]:
+        with self._open() as file:
+            return list(file.get(group, ()))
+
+    def row(self, step: int) -> dict[str, float]:
+        with self._open() as file:
+            values = {unquote(name): float(data[step]) for name, data in file["series"].items()}
+        return {name: value for name, value in values.items() if value == value}
+
+    def parts(self, group: str) -> Iterator[Mapping[str, Array]]:
+        """The numbered subgroups of a checkpoint or a probe, one in memory at a time."""
+        with self._open() as file:
+            for index in range(len(file[group])):
+                yield {unquote(name): data[()] for name, data in file[group][str(index)].items()}
+
+    def _open(self) -> Any:
+        try:
+            return hdf5().File(self.path, "r", locking=False)
+        except OSError as error:
+            raise InputError(f"cannot read {self.path} ({describe(error)}); run the study again") from None

@@ -1,0 +1,122 @@
+"""Writing the HDF5 file of one run. Each update builds a new file and renames it over the old one."""
+
+import math
+import shutil
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from thermobench.case.formula import Array
+from thermobench.run.files import replacing, strict_json
+from thermobench.run.loop import Row, as_series
+from thermobench.run.store import CHECKPOINT_FORMAT, FORMAT, dataset_name, hdf5
+
+Parts = Iterable[Mapping[str, Array]]
+
+
+@dataclass
+class Pending:
+    """What a run has produced since its file was last written."""
+
+    rows: list[Row] = field(default_factory=list)
+    frames: list[tuple[float, dict[str, Array]]] = field(default_factory=list)
+    least_production: Array | None = None
+    checkpoint: tuple[int, Parts] | None = None
+    probes: dict[int, Parts] = field(default_factory=dict)
+
+
+class RunWriter:
+    def __init__(self, path: Path, axes: Mapping[str, Array], attributes: Mapping[str, Any]) -> None:
+        self.path, self.axes, self.attributes = path, axes, attributes
+        self._base: Path | None = None
+        self._keep: tuple[int, int] | None = None
+
+    def continue_from(self, path: Path, rows: int, frames: int) -> None:
+        """Start from the first rows and frames of a stored run."""
+        self._base, self._keep = path, (rows, frames)
+
+    def write(self, record: Mapping[str, Any], pending: Pending) -> None:
+        with replacing(self.path) as draft:
+            if self._base:
+                shutil.copyfile(self._base, draft)
+            # Through a Python file a full disk is an OSError, where HDF5's own driver may crash on closing.
+            with draft.open("r+b" if self._base else "w+b") as stream, self._open(stream) as file:
+                file.attrs["format"] = FORMAT
+                for name, value in {**self.attributes, "record": record}.items():
+                    file.attrs[name] = strict_json(value)
+                if self._keep:
+                    _truncate(file, *self._keep)
+                self._add(file, pending)
+        self._base, self._keep = self.path, None
+
+    def _open(self, stream: Any) -> Any:
+        if self._base:
+            return hdf5().File(stream, "r+")
+        # Remembering free space lets each checkpoint reuse the room of the one before.
+        return hdf5().File(stream, "w", fs_strategy="fsm", fs_persist=True)
+
+    def _add(self, file: Any, pending: Pending) -> None:
+        _append_rows(file.require_group("series"), pending.rows)
+        for t, values in pending.frames:
+            self._append_frame(file.require_group("fields"), t, values)
+        if (least := pending.least_production) is not None:
+            name = "audit/least_production"
+            if name in file:
+                file[name][...] = np.minimum(file[name][()], least)
+            else:
+                file[name] = least
+        if pending.checkpoint:
+            step, parts = pending.checkpoint
+            _write_parts(file, "checkpoint", parts).attrs.update(format=CHECKPOINT_FORMAT, step=step)
+        for n, parts in pending.probes.items():
+            _write_parts(file, f"probes/{n}", parts)
+
+    def _append_frame(self, group: Any, t: float, values: Mapping[str, Array]) -> None:
+        if "t" not in group:
+            group.create_dataset("t", (0,), float, maxshape=(None,), chunks=(256,)).make_scale("t")
+            for letter, coordinates in self.axes.items():
+                group.create_dataset(letter, data=coordinates).make_scale(letter)
+        index = len(group["t"])
+        for name, array in values.items():
+            if name not in group:
+                shape = array.shape
+                data = group.create_dataset(
+                    name, (0, *shape), float, maxshape=(None, *shape), chunks=(1, *shape), fillvalue=math.nan
+                )
+                for axis, letter in enumerate(("t", *self.axes)):
+                    data.dims[axis].attach_scale(group[letter])
+                    data.dims[axis].label = letter
+        for name, array in {"t": np.array(t), **values}.items():
+            group[name].resize(index + 1, axis=0)
+            group[name][index] = array
+
+
+def _append_rows(group: Any, rows: list[Row]) -> None:
+    start = len(group["t"]) if "t" in group else 0
+    columns = {dataset_name(name): values for name, values in as_series(rows).items()}
+    for name in columns.keys() - group.keys():
+        group.create_dataset(name, (0,), float, maxshape=(None,), chunks=(256,), fillvalue=math.nan)
+    for name, data in group.items():
+        data.resize((start + len(rows),))
+        if name in columns:
+            data[start:] = columns[name]
+
+
+def _write_parts(file: Any, name: str, parts: Parts) -> Any:
+    if name in file:
+        del file[name]
+    group = file.create_group(name)
+    for index, part in enumerate(parts):
+        group.create_group(str(index)).update({dataset_name(key): array for key, array in part.items()})
+    return group
+
+
+def _truncate(file: Any, rows: int, frames: int) -> None:
+    for group, length in (("series", rows), ("fields", frames)):
+        for data in file[group].values():
+            if data.maxshape[0] is None:
+                data.resize(min(length, len(data)), axis=0)
+    file.pop("probes", None)

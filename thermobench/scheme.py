@@ -1,0 +1,119 @@
+"""What a scheme implements, and what it hands back."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from thermobench.case.formula import Array
+from thermobench.case.model import Case
+from thermobench.case.parts import Fields
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """A scheme's solution on its own quadrature points. Each array starts with the axes (cell, point)."""
+
+    points: Array
+    weights: Array
+    fields: Fields
+
+
+@dataclass(frozen=True, eq=False)
+class WallState:
+    """One wall during the last step, on the scheme's own quadrature points along it."""
+
+    points: Array
+    weights: Array
+    temperature: Array
+    heat_flux: Array | None = None
+    """Outward, per area and time. It is read only on temperature walls: elsewhere the case fixes it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Budget:
+    """The left-hand side of each cell's entropy balance over the last step, per unit time.
+
+    Each term is an integral over the cell, outflow positive, and their sum is the cell's production.
+    """
+
+    storage: Array
+    transport: Array
+    conduction: Array
+    weight: Array | None = None
+    """For a budget weighted by temperature, that temperature at the state's points."""
+
+
+class Simulation(ABC):
+    """One scheme at work on one case. Arrays that it returns need to last only until the next step."""
+
+    dofs: int
+    rank: int = 0
+
+    @abstractmethod
+    def step(self, t: float) -> None:
+        """Advance from t to t + case.dt, or raise `StepFailed`."""
+
+    @abstractmethod
+    def state(self) -> State:
+        """The current solution; under MPI, on this rank's cells."""
+
+    @abstractmethod
+    def sample(self, points: Array) -> Fields:
+        """The current solution at points of shape (count, dimension); NaN outside the domain."""
+
+    def walls(self) -> Mapping[str, WallState]:
+        """Every wall that is not insulated, by name."""
+        return {}
+
+    def budget(self) -> Budget | None:
+        """The terms that the core audits; without them, `cell-entropy` is not judged."""
+        return None
+
+    def checkpoint(self) -> Mapping[str, Array] | None:
+        """The arrays that `restore` needs from this rank; without them, a stopped run starts again."""
+        return None
+
+    def restore(self, parts: Iterable[Mapping[str, Array]]) -> None:
+        """Take up the checkpoint, given as one part for each rank that wrote it."""
+        raise NotImplementedError("a simulation that has checkpoint() needs restore() too")
+
+    def allgather(self, value: T) -> list[T]:
+        """Every rank's value, in the order of the ranks."""
+        return [value]
+
+
+class Scheme(BaseModel, ABC):
+    """A numerical method. Its pydantic fields are its options; one named `n` is cells per unit length."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    name: ClassVar[str]
+    search: ClassVar[Mapping[str, Sequence[Any]]] = {}
+    """The values that `check` draws for the options that its spec leaves open, cheapest first."""
+    parallel: ClassVar[bool] = False
+    """Whether the scheme can run on several MPI ranks."""
+
+    dt: float | None = Field(None, gt=0, description="time step, in place of the case's")
+
+    @abstractmethod
+    def start(self, case: Case) -> Simulation:
+        """Set up the initial state, and compile whatever a step needs."""
+
+    def prepare(self, case: Case, ranks: int) -> Self:
+        """Raise `Declined`, or return the scheme with any open choice settled. It must be quick."""
+        return self
+
+    def laws(self) -> Iterable[str]:
+        """The laws that the scheme claims with these options."""
+        return ()
+
+    def memory(self, case: Case) -> float:
+        """A rough estimate of the bytes that a run needs, so that a hopeless one is refused."""
+        n = getattr(self, "n", None)
+        return 1000.0 * math.prod(case.domain.cells(n)) if n and not case.domain.mesh else 0.0
