@@ -4,9 +4,10 @@ from thermobench.diagnostics.base import Diagnostic
 from thermobench.diagnostics.conservation import Energy, Mass, WallHeat
 from thermobench.diagnostics.entropy import CellEntropy, Entropy
 from thermobench.diagnostics.flow import Flow
+from thermobench.diagnostics.wave import StandingWave
 from thermobench.hooks import hookimpl
 
 
 @hookimpl
 def thermobench_diagnostics() -> list[type[Diagnostic]]:
-    return [Energy, Mass, Entropy, CellEntropy, Flow, WallHeat]
+    return [Energy, Mass, Entropy, CellEntropy, Flow, WallHeat, StandingWave]

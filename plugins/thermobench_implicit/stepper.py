@@ -12,7 +12,7 @@ from thermobench_implicit.anderson import Anderson, Predictor
 
 Solve = Callable[[Array], Array]
 
-_TOLERANCE = 1e-13
+_TOLERANCE = 2e-14
 """On the update, relative to the size of each unknown. It leaves a drift of energy near 1e-16."""
 _NEAR_ROUND_OFF = 1e-9
 _MOST_ITERATIONS = 100

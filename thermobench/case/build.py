@@ -15,7 +15,7 @@ from thermobench.case.model import Case
 from thermobench.case.parameters import resolve_parameters
 from thermobench.case.parser import parse
 from thermobench.case.parts import Flow, Fluid, Wall
-from thermobench.case.schema import CaseFile, read_tables
+from thermobench.case.schema import CONTOUR_FIELDS, CaseFile, read_tables
 from thermobench.case.validation import validate
 from thermobench.errors import InputError, located, unknown
 
@@ -44,6 +44,7 @@ class _Builder:
         dt = tables.time.step = self.positive("time.step", tables.time.step)
         end = tables.time.end = self.positive("time.end", tables.time.end)
         self.resolve_output()
+        self.resolve_figures()
         document = tables.model_dump(exclude_none=True)
         forced = tables.exact is not None
         return Case(tables.title, self.parameters, self.domain, fluid, walls, forced, dt, end, document, flow)
@@ -177,3 +178,16 @@ class _Builder:
                 f"output.grid: has {math.prod(counts):.3g} points; use at most {MAX_GRID_POINTS}"
             )
         table.grid = [int(count) for count in counts]
+
+    def resolve_figures(self) -> None:
+        if (table := self.tables.figures) is None:
+            return
+        table.contours = [name.casefold() for name in table.contours]
+        if strangers := set(table.contours) - set(CONTOUR_FIELDS):
+            raise InputError(f"figures.contours: {unknown('field', min(strangers), CONTOUR_FIELDS)}")
+        for name, formula in table.theory.items():
+            self.formula(f"figures.theory.{name}", formula, ("t",))
+        if wave := table.wave:
+            wave.wavenumber = self.positive("figures.wave.wavenumber", wave.wavenumber)
+            wave.speed = self.positive("figures.wave.speed", wave.speed)
+            wave.damping = self.number("figures.wave.damping", wave.damping)

@@ -70,3 +70,8 @@ def grid_axes(domain: Domain, shape: tuple[int, ...]) -> list[Array]:
 
 def grid_points(axes: list[Array]) -> Array:
     return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
+
+
+def cell_edges(centres: Array) -> Array:
+    spacing = centres[1] - centres[0] if len(centres) > 1 else 2 * centres[0]
+    return np.append(centres - spacing / 2, centres[-1] + spacing / 2)

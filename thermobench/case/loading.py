@@ -16,9 +16,13 @@ from thermobench.errors import InputError, located, shorten, unknown
 CaseSource = str | PathLike[str] | Mapping[str, Any]
 
 
-def shipped_cases() -> dict[str, Path]:
+def shipped_folder(in_checkout: str, in_wheel: str) -> Path:
     root = Path(__file__).parents[2]
-    folder = root / ("cases" if (root / "pyproject.toml").exists() else "thermobench_cases")
+    return root / in_wheel if (root / in_wheel).is_dir() else root / in_checkout
+
+
+def shipped_cases() -> dict[str, Path]:
+    folder = shipped_folder("cases", "thermobench_cases")
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}
 
 
@@ -75,7 +79,8 @@ def case_document(source: CaseSource, settings: Mapping[str, Any] | None = None)
             and keys[1] not in (used := parameters_in_use(document))
         ):
             raise InputError(
-                f"cannot set {keys[1]!r}: nothing physical depends on it; set one of {', '.join(sorted(used))}"
+                f"cannot set {keys[1]!r}: nothing physical depends on it; "
+                f"set one of {', '.join(sorted(used))}"
             )
     return document
 

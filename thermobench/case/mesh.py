@@ -29,6 +29,11 @@ class Mesh:
     """The boundary facets that belong to no wall. They are insulated."""
     digest: str
 
+    @property
+    def determinants(self) -> Array:
+        """The volume of the parallelogram or parallelepiped that each cell spans."""
+        return np.abs(np.linalg.det(self.vertices[self.cells[:, 1:]] - self.vertices[self.cells[:, :1]]))
+
 
 def read_mesh(path: Path) -> Mesh:
     source = _read_gmsh(path)
@@ -44,8 +49,6 @@ def read_mesh(path: Path) -> Mesh:
     renumbered = np.full(len(source.points), -1)
     renumbered[used] = np.arange(len(used))
     cells, vertices = renumbered[cells], _flattened(source.points[used], dimension)
-    if not np.all(np.abs(np.linalg.det(vertices[cells[:, 1:]] - vertices[cells[:, :1]])) > 0):
-        raise InputError("the mesh has a cell of no volume; generate it again")
 
     facets = np.concatenate([cells[:, corners] for corners in combinations(range(dimension + 1), dimension)])
     facets, count = np.unique(facets, axis=0, return_counts=True)
@@ -58,7 +61,10 @@ def read_mesh(path: Path) -> Mesh:
                 walls[name] = np.array(sorted(on_boundary))
     unnamed = boundary.difference(tuple(facet) for wall in walls.values() for facet in wall.tolist())
     digest = hashlib.sha256(path.read_bytes()).hexdigest()
-    return Mesh(vertices, cells, walls, np.array(sorted(unnamed), dtype=int).reshape(-1, dimension), digest)
+    mesh = Mesh(vertices, cells, walls, np.array(sorted(unnamed), dtype=int).reshape(-1, dimension), digest)
+    if not np.all(mesh.determinants > 0):
+        raise InputError("the mesh has a cell of no volume; generate it again")
+    return mesh
 
 
 def _read_gmsh(path: Path) -> Any:

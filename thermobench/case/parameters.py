@@ -5,6 +5,7 @@ from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 from thermobench.case.parser import RESERVED, is_name, names_in, parse
+from thermobench.case.schema import PRESENTATION
 from thermobench.errors import InputError, located, shorten
 
 
@@ -31,7 +32,7 @@ def resolve_parameters(definitions: Mapping[str, Any]) -> dict[str, float]:
 def parameters_in_use(document: Mapping[str, Any]) -> set[str]:
     """The parameters that the run depends on, directly or through others."""
     definitions = document["parameters"]
-    tables = [table for key, table in document.items() if key not in ("title", "parameters", "compare")]
+    tables = [table for key, table in document.items() if key not in ("parameters", *PRESENTATION)]
     pending, used = _names_below(tables), set()
     while pending := (pending & definitions.keys()) - used:
         used |= pending

@@ -9,6 +9,9 @@ from thermobench.case.parser import clean
 from thermobench.errors import InputError, shorten, unknown
 
 FORMAT = 1
+PRESENTATION = ("title", "compare", "figures")
+"""The keys that change no run."""
+CONTOUR_FIELDS = ("temperature", "density", "pressure", "entropy", "speed")
 
 
 def _number_or_formula(value: Any) -> int | float | str:
@@ -88,6 +91,18 @@ class CompareTable(Table):
     schemes: list[str] = []
 
 
+class WaveTable(Table):
+    wavenumber: Value
+    speed: Value
+    damping: Value
+
+
+class FiguresTable(Table):
+    contours: list[str] = []
+    theory: dict[str, Value] = {}
+    wave: WaveTable | None = None
+
+
 class CaseFile(Table):
     format: int = FORMAT
     title: str | None = None
@@ -100,6 +115,7 @@ class CaseFile(Table):
     time: TimeTable
     output: OutputTable = OutputTable()
     compare: CompareTable = CompareTable()
+    figures: FiguresTable | None = None
 
 
 def read_tables(document: dict[str, Any]) -> CaseFile:

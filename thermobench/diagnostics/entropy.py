@@ -29,10 +29,12 @@ class Entropy(Diagnostic):
         }
 
     def summarise(self, case: Case, series: Mapping[str, Array]) -> dict[str, float]:
+        start = series["entropy"][0]
         return {
             "entropy": series["entropy"][-1],
-            "entropy_change": series["entropy"][-1] - series["entropy"][0],
+            "entropy_change": series["entropy"][-1] - start,
             "entropy_production": series["entropy_production"][-1],
+            "entropy_drift_max": np.abs(series["entropy"] - start).max() / abs(start) if start else math.nan,
         }
 
 

@@ -1,6 +1,6 @@
 """The five laws, each judged at every step from the series of a run."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from thermobench.case.formula import Array
 from thermobench.case.model import Case
 from thermobench.diagnostics.snapshot import TOLERANCE
+from thermobench.errors import unknown
 
 Series = Mapping[str, Array]
 Steps = NDArray[np.bool_]
@@ -45,6 +46,12 @@ _JUDGES: dict[str, Callable[[Case, Series], Steps | None]] = {
     "reversible-entropy": _reversible_entropy,
 }
 LAWS = tuple(_JUDGES)
+
+
+def check_law_names(names: Iterable[str]) -> None:
+    for name in names:
+        if name not in LAWS:
+            raise unknown("law", name, LAWS)
 
 
 @dataclass(frozen=True)

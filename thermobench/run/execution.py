@@ -82,10 +82,9 @@ def execute(jobs: Sequence[Job], folder: Path, machine: Machine) -> list[Outcome
     outcomes, pending = {}, []
     for job in distinct.values():
         stored = None if machine.force else stored_run(job, folder)
-        if stored and stored.record["status"] == "done" and job.probes <= stored.probes:
+        if stored and stored.record["status"] == "done" and job.probes.keys() <= stored.probes:
             outcomes[job.file] = Outcome("done", reused=True)
         else:
-            job.probes |= stored.probes if stored else set()
             pending.append(job)
     # The longest first, so that no core is left with one of them at the end.
     pending.sort(key=lambda job: -job.memory * job.case.steps)

@@ -1,22 +1,20 @@
 """One run as the parent plans it: a scheme and a case, checked, with the key that names its results."""
 
 import hashlib
-import inspect
 import math
 import platform
 import re
-import sys
-import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib import metadata
-from pathlib import Path
 from typing import Any
 
 import psutil
 
+from thermobench.case.domain import Domain
 from thermobench.case.model import Case
+from thermobench.case.schema import PRESENTATION
 from thermobench.diagnostics.base import Diagnostic
 from thermobench.diagnostics.laws import LAWS
 from thermobench.errors import Declined, InputError, describe, located, unknown
@@ -40,8 +38,8 @@ class Job:
     """The status and the reason of a run that will not start."""
     key: str = ""
     memory: float = 0.0
-    probes: set[int] = field(default_factory=set)
-    """The values of `n` on whose fine rules the last state is stored, for errors against a reference."""
+    probes: dict[str, tuple[Domain, int | None]] = field(default_factory=dict)
+    """The fine rules on which the last state is stored, for errors against a reference."""
 
     @property
     def n(self) -> int | None:
@@ -96,7 +94,7 @@ def plan(choice: Choice, case: Case, ranks: int = 1, extra: Sequence[type[Diagno
 
 def with_key(job: Job) -> Job:
     """Name the run by everything that its results depend on, except for how long it goes on."""
-    document = {key: value for key, value in job.case.document.items() if key not in ("title", "compare")}
+    document = {key: value for key, value in job.case.document.items() if key not in PRESENTATION}
     document["time"] = job.case.dt
     if mesh := job.case.domain.mesh:
         document["domain"] = mesh.digest

@@ -29,13 +29,17 @@ def fine_rule(domain: Domain, n: int | None) -> Iterator[tuple[Array, Array]]:
         yield points.reshape(-1, dimension), np.outer(np.abs(np.linalg.det(edges)), weights).ravel()
 
 
-def l2_errors(batches: Iterable[tuple[Array, Mapping[str, Array], Mapping[str, Array]]]) -> dict[str, float]:
+def l2_errors(
+    batches: Iterable[tuple[Array, Mapping[str, Array], Mapping[str, Array]]], ragged: bool = False
+) -> dict[str, float]:
     """The norms of the differences, from batches of weights and two sets of fields."""
     squares = dict.fromkeys(ERRORS, 0.0)
     for weights, ours, theirs in batches:
         for error in ERRORS:
             name = error.removeprefix("error_")
-            squares[error] += float(np.sum(weights @ (ours[name] - theirs[name]) ** 2))
+            # Two meshes of a curved domain cover it differently; only what both cover is compared.
+            both = ~np.isnan(ours["density"] + theirs["density"]) if ragged else slice(None)
+            squares[error] += float(np.sum(weights[both] @ (ours[name] - theirs[name])[both] ** 2))
     return {error: math.sqrt(square) for error, square in squares.items()}
 
 

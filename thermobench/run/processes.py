@@ -49,6 +49,10 @@ class Task:
     prefix: Sequence[str] = field(default_factory=list)
 
 
+def worker_environment() -> dict[str, str]:
+    return _OPEN_MPI | os.environ.copy() | _ENVIRONMENT
+
+
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
@@ -140,7 +144,7 @@ class _Worker:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=log,
-                env=_OPEN_MPI | os.environ.copy() | _ENVIRONMENT,
+                env=worker_environment(),
                 start_new_session=True,
             )
         with suppress(OSError):

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from thermobench.case.domain import Domain
 from thermobench.case.formula import Array
 from thermobench.diagnostics.snapshot import Snapshot
 from thermobench.errors import InputError
@@ -76,7 +77,7 @@ class Recording:
                 self._write_with_checkpoint("running")
         if self.case.forced:
             self.record["errors"] = exact_errors(self.case, self.simulation, self.job.n)
-        self.pending.probes = {n: self._probe(n) for n in sorted(self.job.probes)}
+        self.pending.probes = {name: self._probe(*rule) for name, rule in self.job.probes.items()}
         self._write_with_checkpoint("done")
 
     def keep_after(self, error: BaseException) -> None:
@@ -127,8 +128,8 @@ class Recording:
         if self.least:
             self.pending.least_production, self.least = self._painted(*self.least), None
 
-    def _probe(self, n: int) -> Iterator[Mapping[str, Array]]:
-        for points, weights in fine_rule(self.case.domain, n):
+    def _probe(self, domain: Domain, n: int | None) -> Iterator[Mapping[str, Array]]:
+        for points, weights in fine_rule(domain, n):
             yield sample(self.case, self.simulation, points) | {"weights": weights}
 
     def _write_with_checkpoint(self, status: str) -> None:

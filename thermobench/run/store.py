@@ -49,7 +49,7 @@ class StoredRun:
             checkpoint = file["checkpoint"].attrs if "checkpoint" in file else {}
             usable = checkpoint.get("format") == CHECKPOINT_FORMAT
             self.checkpoint_step = int(checkpoint["step"]) if usable else None
-            self.probes = {int(name) for name in file.get("probes", ())}
+            self.probes = set(file.get("probes", ()))
 
     @cached_property
     def series(self) -> dict[str, Array]:

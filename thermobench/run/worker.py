@@ -63,7 +63,7 @@ def _open_channel() -> Send:
 
 
 def _end_with_parent() -> None:
-    """The parent writes one byte and holds the pipe open. A rank that gets no byte is left to its launcher."""
+    """The parent writes one byte and holds the pipe open. A rank with no byte is left to its launcher."""
     if os.read(0, 1):
         while os.read(0, 1):
             pass

@@ -25,7 +25,7 @@ class Pending:
     frames: list[tuple[float, dict[str, Array]]] = field(default_factory=list)
     least_production: Array | None = None
     checkpoint: tuple[int, Parts] | None = None
-    probes: dict[int, Parts] = field(default_factory=dict)
+    probes: dict[str, Parts] = field(default_factory=dict)
 
 
 class RunWriter:
@@ -47,6 +47,8 @@ class RunWriter:
                 file.attrs["format"] = FORMAT
                 for name, value in {**self.attributes, "record": record}.items():
                     file.attrs[name] = strict_json(value)
+                if pending.rows:
+                    file.pop("probes", None)  # they belong to the state that was last until now
                 if self._keep:
                     _truncate(file, *self._keep)
                 self._add(file, pending)
@@ -71,8 +73,8 @@ class RunWriter:
         if pending.checkpoint:
             step, parts = pending.checkpoint
             _write_parts(file, "checkpoint", parts).attrs.update(format=CHECKPOINT_FORMAT, step=step)
-        for n, parts in pending.probes.items():
-            _write_parts(file, f"probes/{n}", parts)
+        for name, parts in pending.probes.items():
+            _write_parts(file, f"probes/{name}", parts)
 
     def _append_frame(self, group: Any, t: float, values: Mapping[str, Array]) -> None:
         if "t" not in group:
@@ -119,4 +121,3 @@ def _truncate(file: Any, rows: int, frames: int) -> None:
         for data in file[group].values():
             if data.maxshape[0] is None:
                 data.resize(min(length, len(data)), axis=0)
-    file.pop("probes", None)

@@ -1,1 +1,62 @@
-compare = None
+"""One case through any number of schemes."""
+
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from thermobench.case.loading import CaseSource, case_name, load_case
+from thermobench.case.model import Case
+from thermobench.diagnostics.base import Diagnostic
+from thermobench.errors import InputError
+from thermobench.registry import check_class, installed
+from thermobench.run.execution import Machine
+from thermobench.run.job import plan
+from thermobench.spec import Spec, expand_all
+from thermobench.studies.results import Results
+from thermobench.studies.study import Study, carry_out
+
+DEFAULT_CASE = "rb-flux"
+
+
+def compare(
+    case: CaseSource = DEFAULT_CASE,
+    schemes: Spec | Sequence[Spec] | None = None,
+    *,
+    output: str | PathLike[str] | None = None,
+    settings: Mapping[str, Any] | None = None,
+    reference: Spec | None = None,
+    diagnostics: Sequence[type[Diagnostic]] = (),
+    jobs: int | None = None,
+    ranks: int = 1,
+    launcher: str | None = None,
+    force: bool = False,
+) -> Results:
+    """Do what `thermobench compare` does, and return the results.
+
+    A scheme is a spec, a subclass of `Scheme` or an instance of one, and needs no packaging. Neither do
+    `diagnostics`, which run beside the installed ones. Bad input raises `InputError`; a run that fails
+    does not raise, but says so in its status.
+    """
+    machine = Machine(jobs, ranks, launcher, force)
+    specs = [] if schemes is None else list(schemes) if isinstance(schemes, list | tuple) else [schemes]
+    for diagnostic in diagnostics:
+        try:
+            check_class(diagnostic, Diagnostic)
+        except TypeError as error:
+            raise InputError(str(error)) from None
+    study = comparison(load_case(case, settings), specs, ranks, diagnostics)
+    study.measure_against(reference, ranks)
+    return carry_out([study], results_folder(output, case), machine, command=None)
+
+
+def comparison(
+    case: Case, specs: Sequence[Any], ranks: int, diagnostics: Sequence[type[Diagnostic]] = ()
+) -> Study:
+    """With no specs: the case's own list, or else every installed scheme with its defaults."""
+    choices = expand_all(specs or case.document["compare"]["schemes"] or sorted(installed().schemes))
+    return Study("compare", case, [plan(choice, case, ranks, diagnostics) for choice in choices])
+
+
+def results_folder(output: str | PathLike[str] | None, case: CaseSource) -> Path:
+    return Path("results", case_name(case)) if output is None else Path(output)

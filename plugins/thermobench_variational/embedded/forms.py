@@ -95,7 +95,7 @@ def d_flux(kappa: Array, T: Array, g: Array) -> None:
 
 @kernel
 def d_flux_facets(plus: Entries, minus: Entries, kappa: Array, penalty: Array, T: Array, g: Array) -> None:
-    """−d(1, T, g) on facets, ∫ κ (−{∇T}·n [g] + {∇g}·n [T] + penalty [T][g]) / {T}, with penalty = η/(κ h_e)."""
+    """−d(1, T, g) on facets, ∫ κ (−{∇T}·n [g] + {∇g}·n [T] + penalty [T][g]) / {T}; penalty is η/κh_e."""
     for p in range(len(plus)):
         i, j = plus[p], minus[p]
         jump, factor = T[0, i] - T[0, j], 2 * kappa[p] / (T[0, i] + T[0, j])

@@ -1,0 +1,64 @@
+"""A Firedrake mesh for any domain, with its heated walls marked."""
+
+from collections.abc import Mapping
+from itertools import combinations, permutations
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+from firedrake.mesh import plex_from_cell_list
+from numpy.typing import NDArray
+
+from thermobench import Array, Case
+
+Indices = NDArray[np.int64]
+
+
+def build_mesh(case: Case, n: int, marks: Mapping[str, int]) -> Any:
+    """Boxes are built here too, since Firedrake's tetrahedra are periodic in all directions or in none."""
+    domain = case.domain
+    if domain.mesh:
+        vertices, cells, walls = domain.mesh.vertices, domain.mesh.cells, domain.mesh.walls
+    else:
+        vertices, cells, walls = _box(case, n)
+    plex = plex_from_cell_list(domain.dimension, cells, vertices, fd.COMM_WORLD)
+    plex.createLabel("Face Sets")
+    if fd.COMM_WORLD.rank == 0:  # it holds the whole mesh until Firedrake distributes it
+        first_vertex = plex.getDepthStratum(0)[0]
+        for name, mark in marks.items():
+            for facet in (walls[name] + first_vertex).astype(fd.utils.IntType):
+                plex.setLabelValue("Face Sets", plex.getFullJoin(facet)[0], mark)
+    mesh = fd.Mesh(plex)
+    return _unwrapped(mesh, case, n) if any(domain.periodic) else mesh
+
+
+def _box(case: Case, n: int) -> tuple[Array, Indices, dict[str, Indices]]:
+    """Squares cut from top left to bottom right, or cubes cut into Kuhn's six tetrahedra."""
+    counts, d = np.array(case.domain.cells(n)), case.domain.dimension
+    if d == 2:
+        pieces = np.array([[[0, 0], [1, 0], [0, 1]], [[1, 1], [0, 1], [1, 0]]])
+    else:
+        steps = np.eye(3, dtype=int)
+        pieces = np.array(
+            [np.cumsum([(0, 0, 0), *steps[list(order)]], axis=0) for order in permutations(range(3))]
+        )
+    corners = (np.indices(counts).reshape(d, -1).T[:, None, None] + pieces).reshape(-1, d + 1, d)
+    lines = counts + np.logical_not(case.domain.periodic)
+    cells = np.ravel_multi_index(tuple(np.moveaxis(corners % lines, -1, 0)), lines)
+    walls = {}
+    for name, (axis, end) in case.domain.sides.items():
+        on_wall = corners[:, :, axis] == end * counts[axis]
+        faces = map(list, combinations(range(d + 1), d))
+        walls[name] = np.concatenate([cells[on_wall[:, face].all(axis=1)][:, face] for face in faces])
+    return np.indices(lines).reshape(d, -1).T / n, cells, walls
+
+
+def _unwrapped(mesh: Any, case: Case, n: int) -> Any:
+    """Give each cell its own corners, so that those on a periodic seam lie at the far end."""
+    space = fd.VectorFunctionSpace(mesh, "DG", 1, variant="equispaced")
+    coordinates = fd.Function(space).interpolate(mesh.coordinates)
+    nodes = space.cell_node_map().values
+    corners = coordinates.dat.data_ro[nodes]
+    wrapped = (np.ptp(corners, axis=1, keepdims=True) > 1.5 / n) & (corners < 0.5 / n)
+    coordinates.dat.data[nodes] = corners + wrapped * np.array(case.domain.size)
+    return fd.Mesh(coordinates)

@@ -1,0 +1,110 @@
+"""The assembled equations on flat vectors, and PETSc's solver for their Jacobian."""
+
+import warnings
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+from firedrake.assemble import get_assembler
+from firedrake.petsc import PETSc
+
+from thermobench import Array, Case, InputError
+from thermobench_implicit.stepper import Solve
+from thermobench_variational.firedrake_engine.quadrature import cell_values
+from thermobench_variational.shared import unknown_sizes
+
+FIELDS = ("u", "rho", "s", "B", "T")
+_PREFIX = "thermobench_"
+
+
+def flat(function: Any) -> Array:
+    return np.concatenate([part.ravel() for part in function.dat.data_ro])
+
+
+def fill(function: Any, vector: Array) -> None:
+    start = 0
+    for part in function.dat.data_wo:
+        part.flat = vector[start : start + part.size]
+        start += part.size
+
+
+class AssembledSystem:
+    def __init__(self, case: Case, form: Any, new: Any, petsc: str) -> None:
+        space = new.function_space()
+        self.case, self.new, self.comm = case, new, new.comm
+        self.no_slip = fd.DirichletBC(space.sub(0), 0, "on_boundary")
+        self._residual = get_assembler(form, bcs=[self.no_slip], zero_bc_nodes=True)
+        self._jacobian = get_assembler(fd.derivative(form, new), bcs=[self.no_slip], mat_type="aij")
+        # Assembling each once compiles it.
+        self._vector, self._matrix = self._residual.assemble(), self._jacobian.assemble()
+        self._scale = fd.Function(space)
+        self._solution, self._right = self._matrix.petscmat.createVecs()
+        self._ksp, self._unchecked = _linear_solver(self._matrix.petscmat, space, petsc)
+
+    def residual(self, new: Array) -> Array:
+        fill(self.new, new)
+        return flat(self._residual.assemble(tensor=self._vector))
+
+    def scale(self, state: Array) -> Array:
+        fill(self.new, state)
+        u, rho, s, _, T = self.new.subfunctions
+        rho_mean, s_mean, T_mean = (cell_values(field).mean(axis=1) for field in (rho, s, T))
+        speed, rho_size, s_size = unknown_sizes(self.case.fluid.gas, rho_mean, s_mean)
+        B_size = (
+            np.abs(cell_values(self.new.subfunctions[3])).max(axis=1) + np.abs(T_mean) * s_size / rho_size
+        )
+        velocity, *scalars = self._scale.subfunctions
+        velocity.assign(max(self.comm.allgather(speed.max(initial=0) + np.abs(u.dat.data_ro).max(initial=0))))
+        # T moves by ΔT = T Δs/(ρc_v), so it can be known no better than s allows.
+        T_size = np.abs(T_mean) * s_size / np.abs(self.case.fluid.gas.heat_capacity(rho_mean, s_mean))
+        for field, size in zip(scalars, (rho_size, s_size, B_size, T_size), strict=True):
+            field.dat.data_wo[field.function_space().cell_node_map().values] = size[:, None]
+        return flat(self._scale)
+
+    def linearise(self, state: Array) -> Solve:
+        fill(self.new, state)
+        self._jacobian.assemble(tensor=self._matrix)
+        return self._solve
+
+    def _solve(self, residual: Array) -> Array:
+        self._right.array = residual
+        self._ksp.solve(self._right, self._solution)
+        while self._unchecked:
+            if not PETSc.Options().used(_PREFIX + (name := self._unchecked.pop())):
+                warnings.warn(f"PETSc did not use the option -{name}; check its spelling", stacklevel=1)
+        # A failed solve may return zeros, which would pass for convergence.
+        return (
+            self._solution.array_r.copy()
+            if self._ksp.getConvergedReason() > 0
+            else np.full(residual.size, np.nan)
+        )
+
+
+def _linear_solver(matrix: Any, space: Any, petsc: str) -> tuple[Any, list[str]]:
+    """A direct solver, unless the user's options say otherwise; and the names of those options."""
+    options = PETSc.Options()
+    for name in options.getAll():
+        if name.startswith(_PREFIX):
+            options.delValue(name)
+    options.prefixPush(_PREFIX)
+    options.insertString(petsc)
+    options.prefixPop()
+    given = [name.removeprefix(_PREFIX) for name in options.getAll() if name.startswith(_PREFIX)]
+    if petsc and not given:
+        raise InputError("petsc: write PETSc's options with their dashes, as in -ksp_type gmres -pc_type asm")
+    ksp = PETSc.KSP().create(space.comm)
+    ksp.setOptionsPrefix(_PREFIX)
+    ksp.setOperators(matrix)
+    ksp.setType("gmres" if "pc_type" in given else "preonly")
+    if "pc_type" not in given:
+        ksp.pc.setType("lu")
+        ksp.pc.setFactorSolverType("mumps")
+        if "mat_mumps_icntl_14" not in given:
+            options[_PREFIX + "mat_mumps_icntl_14"] = 100  # room for the pivots that MUMPS delays
+    try:
+        ksp.setFromOptions()
+    except PETSc.Error:
+        raise InputError(f"petsc: PETSc refused {petsc!r}; check the values against its manual") from None
+    if ksp.pc.getType() == "fieldsplit":
+        ksp.pc.setFieldSplitIS(*zip(FIELDS, space.dof_dset.field_ises, strict=True))
+    return ksp, given

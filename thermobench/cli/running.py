@@ -1,0 +1,163 @@
+"""The commands that run schemes."""
+
+import shlex
+import sys
+from pathlib import Path
+from typing import Annotated, Any, NoReturn
+
+import typer
+
+from thermobench.case.loading import load_case, parse_setting
+from thermobench.cli import app as shared
+from thermobench.cli.app import app
+from thermobench.errors import InputError, shorten
+from thermobench.registry import installed
+from thermobench.report.terminal import as_text, printable
+from thermobench.run.execution import Machine
+from thermobench.run.files import strict_json
+from thermobench.studies.check import check as run_check
+from thermobench.studies.compare import DEFAULT_CASE, comparison, results_folder
+from thermobench.studies.converge import convergence
+from thermobench.studies.onset import onset_study
+from thermobench.studies.reproduce import reproduction
+from thermobench.studies.results import Results
+from thermobench.studies.study import carry_out
+
+
+@app.command()
+def compare(
+    case: shared.CaseName = DEFAULT_CASE,
+    schemes: shared.Schemes = None,
+    output: shared.Output = None,
+    settings: shared.Settings = None,
+    reference: shared.Reference = None,
+    force: shared.Force = False,
+    jobs: shared.Jobs = None,
+    ranks: shared.Ranks = 1,
+    launcher: shared.Launcher = None,
+    as_json: shared.Json = False,
+) -> None:
+    """Run one case through each scheme: a table, figures and a report."""
+    machine = Machine(jobs, ranks, launcher, force)
+    study = comparison(load_case(case, _parsed(settings)), schemes or [], ranks)
+    study.measure_against(reference, ranks)
+    _finish(carry_out([study], results_folder(output, case), machine, _command()), as_json)
+
+
+@app.command()
+def converge(
+    case: shared.CaseName,
+    schemes: shared.Schemes = None,
+    meshes: Annotated[str | None, typer.Option(metavar="A,B,C", help="Mesh files, coarsest first.")] = None,
+    output: shared.Output = None,
+    settings: shared.Settings = None,
+    reference: shared.Reference = None,
+    force: shared.Force = False,
+    jobs: shared.Jobs = None,
+    ranks: shared.Ranks = 1,
+    launcher: shared.Launcher = None,
+    as_json: shared.Json = False,
+) -> None:
+    """Errors and observed orders, over the values of n or dt, or over meshes."""
+    machine = Machine(jobs, ranks, launcher, force)
+    if not schemes:
+        raise InputError("give a scheme with several values of n or dt, as in -s NAME:n=4,8,16")
+    files = [Path(name.strip()) for name in meshes.split(",")] if meshes else []
+    study = convergence(case, _parsed(settings), schemes, ranks, files, reference)
+    _finish(carry_out([study], results_folder(output, case), machine, _command()), as_json)
+
+
+@app.command()
+def onset(
+    case: shared.CaseName,
+    vary: Annotated[str, typer.Option(metavar="NAME", help="The parameter through which Ra is set.")],
+    rayleigh: Annotated[str, typer.Option(metavar="A,B,C", help="The values of Ra.")],
+    schemes: shared.Schemes = None,
+    output: shared.Output = None,
+    settings: shared.Settings = None,
+    reference: shared.Reference = None,
+    force: shared.Force = False,
+    jobs: shared.Jobs = None,
+    ranks: shared.Ranks = 1,
+    launcher: shared.Launcher = None,
+    as_json: shared.Json = False,
+) -> None:
+    """Growth rates at several Rayleigh numbers, and the critical one."""
+    machine = Machine(jobs, ranks, launcher, force)
+    if not schemes or len(schemes) > 1:
+        raise InputError("give exactly one scheme, as in -s NAME:n=16")
+    try:
+        targets = [float(value) for value in rayleigh.split(",")]
+    except ValueError:
+        raise InputError(
+            f"--rayleigh: cannot read {shorten(rayleigh)}; write numbers, as 1000,1500"
+        ) from None
+    study = onset_study(case, _parsed(settings), schemes[0], ranks, vary, targets)
+    study.measure_against(reference, ranks)
+    _finish(carry_out([study], results_folder(output, case), machine, _command()), as_json)
+
+
+@app.command()
+def reproduce(
+    items: Annotated[
+        list[str] | None, typer.Argument(help="table1, table2, figure1 to figure5; all by default.")
+    ] = None,
+    quick: Annotated[bool, typer.Option("--quick", help="A coarse version.")] = False,
+    output: shared.Output = None,
+    settings: shared.Settings = None,
+    reference: shared.Reference = None,
+    force: shared.Force = False,
+    jobs: shared.Jobs = None,
+    ranks: shared.Ranks = 1,
+    launcher: shared.Launcher = None,
+    as_json: shared.Json = False,
+) -> None:
+    """The paper's tables and figures, beside its published values."""
+    machine = Machine(jobs, ranks, launcher, force)
+    studies, combine = reproduction(items or [], quick, _parsed(settings), ranks, reference)
+    _finish(carry_out(studies, output or Path("results", "reproduce"), machine, _command(), combine), as_json)
+
+
+@app.command()
+def check(
+    spec: Annotated[str, typer.Argument(help="The scheme; options left open are drawn too.")],
+    laws: Annotated[
+        list[str] | None, typer.Option("--law", metavar="NAME", help="Demand this law. Repeatable.")
+    ] = None,
+    examples: Annotated[int, typer.Option(metavar="N", help="How many cases to draw.")] = 100,
+    seed: Annotated[int, typer.Option(metavar="S", help="The same seed draws the same cases.")] = 0,
+    dimension: Annotated[int, typer.Option(metavar="D", help="Of the cases drawn: 2 or 3.")] = 2,
+    output: shared.Output = None,
+    as_json: shared.Json = False,
+    # Scripts give every running command the same flags; a check reuses nothing and has one worker.
+    force: Annotated[bool, typer.Option("--force", hidden=True)] = False,
+    jobs: Annotated[int, typer.Option("-j", "--jobs", hidden=True)] = 1,
+) -> None:
+    """Search for a state on which a scheme breaks a law."""
+    _finish(run_check(spec, laws or [], examples, seed, dimension, output, _command()), as_json)
+
+
+def _parsed(settings: list[str] | None) -> dict[str, Any]:
+    return dict(map(parse_setting, settings or []))
+
+
+def _command() -> str:
+    return shlex.join(["thermobench", *sys.argv[1:]])
+
+
+def _finish(results: Results, as_json: bool) -> NoReturn:
+    summary = results.summary
+    for fault in installed().faults:
+        print(printable(f"warning: {fault}"), file=sys.stderr)
+    if as_json:
+        print(strict_json(summary, indent=1))
+    else:
+        print(as_text(summary))
+        print(printable(f"Report: {results.folder / 'report.html'}"))
+    runs = [*summary["runs"], *summary.get("references", ())]
+    if summary["study"] == "check":
+        declined_all = summary["search"] and summary["search"]["declined"] == summary["search"]["examples"]
+        raise typer.Exit(2 if declined_all else 0 if summary["passed"] else 1)
+    if all(run["status"] == "skipped" for run in summary["runs"]):
+        raise InputError(f"nothing could run; {runs[0]['label']} was skipped: {runs[0]['reason']}")
+    raise typer.Exit(int(any(run["status"] == "failed" for run in runs)))

@@ -1,0 +1,108 @@
+"""The commands that run no scheme."""
+
+import shlex
+import sys
+import textwrap
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from thermobench.case.loading import shipped_cases
+from thermobench.case.text import read_document
+from thermobench.cli import app as shared
+from thermobench.cli import scaffold
+from thermobench.cli.app import app
+from thermobench.cli.doctor import examine_installation
+from thermobench.errors import InputError
+from thermobench.registry import installed
+from thermobench.report.stored import read_summary
+from thermobench.report.terminal import WIDTH, as_text, printable
+from thermobench.run.execution import holding
+
+new = typer.Typer(
+    help="A working plugin package or case file to start from.", no_args_is_help=True, rich_markup_mode=None
+)
+app.add_typer(new, name="new")
+
+
+@app.command()
+def report(folder: shared.Folder) -> None:
+    """Draw the tables, figures and report again from stored results."""
+    from thermobench.report.folder import write_report  # Matplotlib is slow to import
+
+    read_summary(folder)
+    with holding(folder):
+        summary = read_summary(folder)
+        write_report(summary, folder)
+    print(as_text(summary))
+    print(printable(f"Report: {folder / 'report.html'}"))
+
+
+@app.command()
+def export(folder: shared.Folder) -> None:
+    """Write each stored run as a time series for ParaView."""
+    from thermobench.report import paraview  # meshio is slow to import
+
+    summary = read_summary(folder)
+    with holding(folder):
+        files = paraview.export(summary, folder, folder / "paraview")
+    if not files:
+        raise InputError(f"{folder} holds no fields to export; give the folder of a study that ran a scheme")
+    print("\n".join(printable(str(file)) for file in files))
+
+
+@app.command("list")
+def list_everything() -> None:
+    """Cases, schemes with their options and defaults, and diagnostics."""
+    registry = installed()
+    print("Cases")
+    for name, path in shipped_cases().items():
+        _entry(name, read_document(path)["title"])
+    print("\nSchemes")
+    for name, scheme in sorted(registry.schemes.items()):
+        _entry(name, scheme.__doc__)
+        for option, field in sorted(scheme.model_fields.items(), key=lambda item: item[0] == "dt"):
+            default = (
+                ""
+                if field.is_required() or field.default is None
+                else f"={field.get_default(call_default_factory=True)}"
+            )
+            _entry(f"  {option}{default}", field.description)
+    print("\nDiagnostics")
+    for name, diagnostic in registry.diagnostics.items():
+        _entry(name, diagnostic.__doc__)
+    for fault in registry.faults:
+        print(printable(f"warning: {fault}"), file=sys.stderr)
+
+
+def _entry(name: str, about: str | None) -> None:
+    line = printable(f"  {name:<21} " + (about or "").strip().partition("\n")[0])
+    print(textwrap.fill(line, WIDTH, subsequent_indent=" " * 24))
+
+
+@app.command()
+def doctor() -> None:
+    """What is installed, what is broken, and the command that mends it."""
+    healthy = True
+    for finding in examine_installation():
+        healthy &= finding.state != "broken"
+        print(printable(f"{finding.state:<7} {finding.subject}: {finding.detail}"), flush=True)
+        if finding.remedy:
+            print(printable(f"        remedy: {finding.remedy}"))
+    raise typer.Exit(0 if healthy else 1)
+
+
+@new.command("scheme")
+def new_scheme(name: Annotated[str, typer.Argument(help="Lower-case letters, digits and hyphens.")]) -> None:
+    """Write a plugin package, with its tests, into the folder NAME."""
+    folder = shlex.quote(f"./{scaffold.write_scheme(name)}")
+    print(f"Wrote {folder}. Next:\n  pip install -e {folder} pytest\n  pytest {folder}")
+    print(f"  thermobench compare -s {name}\n  thermobench check {name}")
+
+
+@new.command("case")
+def new_case(name: Annotated[Path, typer.Argument(help="The file's name or path.")]) -> None:
+    """Write a commented case file, NAME.toml."""
+    path = printable(shlex.quote(str(scaffold.write_case(name))))
+    print(f"Wrote {path}. Next:\n  thermobench compare {path}")

@@ -1,0 +1,96 @@
+"""Series against time."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from thermobench.case.formula import Array
+from thermobench.case.parser import parse
+from thermobench.report.style import Drawn, Picture, legend_below, new_figure, text
+
+_ROUND_OFF = 1e-17
+_SYMBOLS = {"velocity_l2": r"$\|u\|$", "kinetic_energy": "kinetic energy"}
+
+
+def _panels(title: str, labels: Sequence[str]) -> tuple[Any, list[Any]]:
+    figure = new_figure(title, 7.2 if len(labels) > 1 else 5.4, 3.0)
+    panels = list(figure.subplots(1, len(labels), squeeze=False)[0])
+    for axes, label in zip(panels, labels, strict=True):
+        axes.set(xlabel="$t$", ylabel=label)
+        axes.margins(x=0)
+        axes.grid()
+    return figure, panels
+
+
+def _plot_size(axes: Any, t: Array, values: Array, run: Drawn) -> None:
+    """On a logarithmic axis, where an exact zero is drawn at the bottom."""
+    axes.semilogy(t[1:], np.maximum(np.abs(values[1:]), _ROUND_OFF), **run.line)
+
+
+def drift(title: str, runs: Sequence[Drawn]) -> Iterator[Picture]:
+    figure, panels = _panels(title, ["energy drift, signed", "|energy drift|", "|mass drift|"])
+    figure.set_size_inches(8.4, 2.9)
+    for run in runs:
+        series = run.stored.series
+        panels[0].plot(series["t"], series["energy_drift"], **run.line)
+        _plot_size(panels[1], series["t"], series["energy_drift"], run)
+        _plot_size(panels[2], series["t"], series["mass_drift"], run)
+    top = max(1e-12, *(axes.get_ylim()[1] for axes in panels[1:]))
+    for axes in panels[1:]:
+        axes.set_ylim(_ROUND_OFF / 3, top)
+    legend_below(figure)
+    yield Picture(
+        "drift", "Relative drift of energy, net of the heat through the walls, and of mass.", figure
+    )
+
+
+def entropy_production(title: str, runs: Sequence[Drawn]) -> Iterator[Picture]:
+    figure, (total, rate) = _panels(title, ["entropy produced", "rate of entropy production"])
+    for run in runs:
+        t, produced = run.stored.series["t"], run.stored.series["entropy_production"]
+        total.plot(t, produced, **run.line)
+        rate.plot((t[1:] + t[:-1]) / 2, np.diff(produced) / np.diff(t), **run.line)
+    rate.axhline(0, color="0.3", linewidth=0.6)
+    legend_below(figure)
+    caption = (
+        "Entropy produced in the whole domain. Clausius' inequality asks for a rate that is not negative."
+    )
+    yield Picture("entropy-production", caption, figure)
+
+
+def entropy_change(title: str, runs: Sequence[Drawn]) -> Iterator[Picture]:
+    figure, (signed, size) = _panels(
+        title, [r"$\int s$ − its initial value", r"|relative change of $\int s$|"]
+    )
+    for run in runs:
+        t, entropy = run.stored.series["t"], run.stored.series["entropy"]
+        signed.plot(t, entropy - entropy[0], **run.line)
+        _plot_size(size, t, entropy / entropy[0] - 1, run)
+    legend_below(figure)
+    yield Picture("entropy-change", "The change of total entropy.", figure)
+
+
+def kinetic_energy(title: str, runs: Sequence[Drawn]) -> Iterator[Picture]:
+    figure, (linear, logarithmic) = _panels(title, ["kinetic energy", "kinetic energy"])
+    for run in runs:
+        t, energy = run.stored.series["t"], run.stored.series["kinetic_energy"]
+        linear.plot(t, energy, **run.line)
+        logarithmic.semilogy(t, np.where(energy > 0, energy, np.nan), **run.line)
+    legend_below(figure)
+    yield Picture("kinetic-energy", "Kinetic energy, on a linear and on a logarithmic axis.", figure)
+
+
+def against_theory(case: Mapping[str, Any], runs: Sequence[Drawn]) -> Iterator[Picture]:
+    for index, (name, formula) in enumerate(case.get("figures", {}).get("theory", {}).items(), start=1):
+        theory, symbol = parse(str(formula), case["parameters"], ("t",)), _SYMBOLS.get(name, text(name))
+        figure, (both, distance) = _panels(case["title"], [symbol, "distance from theory"])
+        for run in (run for run in runs if name in run.stored.series):
+            t, values = run.stored.series["t"], run.stored.series[name]
+            both.plot(t, values, **run.line)
+            _plot_size(distance, t, values - theory(t=t), run)
+        t = np.linspace(0, case["time"]["end"], 1000)
+        both.plot(t, theory(t=t), color="black", linewidth=0.9, linestyle=(0, (1, 1.5)), label="theory")
+        legend_below(figure)
+        caption = f"The series {name} against theory." if distance.lines else f"No run has a series {name}."
+        yield Picture("theory" if index == 1 else f"theory-{index}", caption, figure)

@@ -1,0 +1,113 @@
+"""The look that all figures share, and the grouping of runs into curves and columns."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from thermobench.report.tables import Summary
+from thermobench.report.terminal import printable
+from thermobench.run.store import StoredRun
+
+MOST_RUNS_DRAWN = 32
+# Okabe and Ito's colours, which readers with any kind of colour blindness tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+_DASHES = ("-", "--", "-.", ":")
+STYLE = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "figure.titlesize": 10,
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "lines.linewidth": 1.3,
+    "grid.color": "0.9",
+    "grid.linewidth": 0.5,
+    "axes.linewidth": 0.6,
+    "axes.formatter.limits": (-3, 4),
+    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
+    "savefig.dpi": 200,
+    "text.usetex": False,
+}
+
+
+@dataclass(frozen=True)
+class Drawn:
+    """A run that has a file, with its place: columns are schemes, and rows are resolutions."""
+
+    entry: Mapping[str, Any]
+    stored: StoredRun
+    family: str
+    column: int
+    row: int
+    rows: int
+
+    @property
+    def label(self) -> str:
+        return text(self.entry["label"] + ("" if self.entry["status"] == "done" else " (failed)"))
+
+    @property
+    def colour(self) -> str:
+        return COLOURS[self.column % len(COLOURS)]
+
+    @property
+    def line(self) -> dict[str, Any]:
+        """The finest run of a scheme has the solid line."""
+        return {
+            "color": self.colour,
+            "linestyle": _DASHES[(self.rows - 1 - self.row) % 4],
+            "label": self.label,
+        }
+
+
+@dataclass(frozen=True)
+class Picture:
+    name: str
+    caption: str
+    figure: Figure
+
+
+def text(raw: str, limit: int = 110) -> str:
+    """User text that Matplotlib will not read as mathematics."""
+    raw = printable(raw)
+    return (raw if len(raw) <= limit else raw[: limit - 1] + "…").replace("$", r"\$")
+
+
+def new_figure(title: str, width: float, height: float) -> Figure:
+    figure = Figure(figsize=(width, height), layout="constrained")
+    figure.suptitle(text(title, int(13 * width)))
+    return figure
+
+
+def legend_below(figure: Figure) -> None:
+    entries = {
+        label: line
+        for axes in figure.axes
+        for line, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    if entries:
+        width, height = figure.get_size_inches()
+        columns = max(1, min(len(entries), int(width / (0.6 + 0.062 * max(map(len, entries))))))
+        figure.set_size_inches(width, height + 0.19 * -(-len(entries) // columns))
+        figure.legend(
+            entries.values(), entries.keys(), loc="outside lower center", ncols=columns, handlelength=2.6
+        )
+
+
+def arrange(summary: Summary, folder: Path) -> list[Drawn]:
+    families: dict[str, list[Mapping[str, Any]]] = {}
+    for run in [run for run in summary["runs"] if run["file"]][:MOST_RUNS_DRAWN]:
+        others = {key: value for key, value in run["options"].items() if key not in ("n", "dt")}
+        families.setdefault(repr([run["scheme"], others]), []).append(run)
+    drawn = []
+    for column, runs in enumerate(families.values()):
+        ordered = sorted(runs, key=lambda run: (run["dofs"], -run["options"]["dt"]))
+        for row, run in enumerate(ordered):
+            drawn.append(Drawn(run, StoredRun(folder / run["file"]), _family(runs), column, row, len(runs)))
+    return drawn
+
+
+def _family(runs: Sequence[Mapping[str, Any]]) -> str:
+    pieces = [run["label"].partition(" ")[0].split(":") for run in runs]
+    return text(":".join(piece for piece in pieces[0] if all(piece in other for other in pieces)))

@@ -1,0 +1,59 @@
+"""A run's entry in the summary, from its stored file."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from thermobench.diagnostics.laws import LAWS, judge
+from thermobench.errors import describe
+from thermobench.run.execution import Outcome, stored_run
+from thermobench.run.job import Job
+from thermobench.run.norms import ERRORS
+
+Entry = dict[str, Any]
+
+_METRICS = (
+    *(
+        "energy_drift",
+        "energy_drift_max",
+        "mass_drift",
+        "mass_drift_max",
+        "entropy_change",
+        "entropy_drift_max",
+    ),
+    *("entropy_production", "cell_production_min", "cell_violations", "energy", "entropy"),
+    *("kinetic_energy", "velocity_l2", "wall_heat", "nusselt", *ERRORS),
+)
+
+
+def entry_for(job: Job, outcome: Outcome, folder: Path) -> Entry:
+    entry: Entry = {
+        "label": job.label,
+        "scheme": job.scheme.name,
+        "options": job.options,
+        "status": outcome.status,
+        "reason": outcome.reason,
+        "reused": outcome.reused,
+        "file": None,
+        "dofs": None,
+        "steps": 0,
+        "seconds": dict.fromkeys(("setup", "stepping", "core")),
+        "metrics": dict.fromkeys(_METRICS),
+        "laws": {name: {"claimed": name in job.claims, "held": None} for name in LAWS},
+        "warnings": [],
+        "versions": job.versions,
+    }
+    if stored := stored_run(job, folder):
+        entry |= {key: stored.record[key] for key in ("dofs", "seconds", "warnings")}
+        entry |= {"file": job.file, "steps": stored.last_step}
+        entry["metrics"] |= stored.record["errors"]
+        for diagnostic in job.diagnostics:
+            try:
+                entry["metrics"] |= diagnostic().summarise(job.case, stored.series)
+            except Exception as error:
+                entry["warnings"].append(
+                    f"the diagnostic {diagnostic.name!r} gave no metrics: {describe(error)}"
+                )
+        for name, verdict in judge(job.case, stored.series).items():
+            entry["laws"][name] |= asdict(verdict)
+    return entry

@@ -1,0 +1,103 @@
+"""Growth rates on either side of the onset of convection, and the critical Rayleigh number."""
+
+import math
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from thermobench.case.loading import CaseSource, case_document, load_case
+from thermobench.case.parameters import resolve_parameters
+from thermobench.errors import InputError, unknown
+from thermobench.run.job import plan
+from thermobench.run.store import StoredRun
+from thermobench.spec import Spec, check_sweep, expand_one
+from thermobench.studies.entries import Entry
+from thermobench.studies.growth import straight_part
+from thermobench.studies.study import Study, Summary
+
+# Published parameters have about six digits, and a case that is that near a target is left as it is.
+_NEAR_ENOUGH = 1e-5
+
+
+def onset_study(
+    source: CaseSource,
+    settings: Mapping[str, Any],
+    spec: Spec,
+    ranks: int,
+    vary: str,
+    targets: Sequence[float],
+) -> Study:
+    case, choice = load_case(source, settings), expand_one(spec)
+    check_sweep(len(targets))
+    if "Ra" not in case.parameters:
+        raise InputError("the case has no parameter Ra; define it under [parameters] from the others")
+    if vary not in case.parameters:
+        raise InputError(f"--vary: {unknown('parameter', vary, case.parameters)}")
+    if not all(0 < target < math.inf for target in targets):
+        raise InputError("--rayleigh: give positive numbers, such as 1000,1500")
+    definitions = case_document(source, settings)["parameters"]
+    values = [_nearest_root(definitions, vary, case.parameters[vary], target) for target in targets]
+    variants = [load_case(source, {**settings, vary: value}) for value in values]
+    jobs = [plan(choice, variant, ranks) for variant in variants]
+    for job, target in zip(jobs, targets, strict=True):
+        job.label += f" Ra={target:g}"
+
+    def conclude(runs: list[Entry], folder: Path) -> Summary:
+        for run, target, value in zip(runs, targets, values, strict=True):
+            series = StoredRun(folder / run["file"]).series if run["status"] == "done" else None
+            fit = straight_part(series["t"], series["velocity_l2"]) if series else None
+            run["metrics"] |= {"rayleigh": target, "growth_rate": fit.rate if fit else None}
+            run |= {"varied": value, "fit": fit._asdict() if fit else None}
+            if series and not fit:
+                run["warnings"].append(
+                    "log ‖u‖ has no straight part, so there is no growth rate; try a later time.end"
+                )
+        return {"runs": runs, "vary": vary, **_critical([run["metrics"] for run in runs])}
+
+    return Study("onset", case, jobs, conclude, variants)
+
+
+def _critical(metrics: list[dict[str, Any]]) -> Summary:
+    """Where the rate, interpolated in log Ra, first turns from decay to growth."""
+    rates = sorted(
+        (each["rayleigh"], each["growth_rate"]) for each in metrics if each["growth_rate"] is not None
+    )
+    for (low, decay), (high, growth) in pairwise(rates):
+        if decay < 0 <= growth:
+            return {
+                "critical_rayleigh": low * (high / low) ** (decay / (decay - growth)),
+                "onset_between": [low, high],
+            }
+    return {"critical_rayleigh": None, "onset_between": None}
+
+
+def _nearest_root(definitions: Mapping[str, Any], name: str, own: float, target: float) -> float:
+    from scipy.optimize import brentq
+
+    def excess(value: float) -> float:
+        try:
+            return resolve_parameters({**definitions, name: float(value)})["Ra"] / target - 1
+        except InputError:
+            return math.nan
+
+    if abs(excess(own)) < _NEAR_ENOUGH:
+        return own
+    # Steps grow away from the case's own value, and shrink towards zero, where many formulas have a pole.
+    distances = (abs(own) or 1) * np.geomspace(1e-3, 1e6, 160)
+    values = np.unique([own, *(own - distances), *(own + distances), *(own * np.geomspace(1e-9, 1, 60))])
+    roots = []
+    for (a, at_a), (b, at_b) in pairwise((value, excess(value)) for value in values):
+        if at_a * at_b <= 0:
+            try:
+                root = brentq(excess, a, b, xtol=1e-300, rtol=1e-15, disp=False)
+            except ValueError:  # it met a pole between the two
+                continue
+            roots += [root] if abs(excess(root)) < 1e-9 else []
+    if not roots:
+        raise InputError(
+            f"no value of {name} gives Ra = {target:g}; vary another parameter, or choose another Ra"
+        )
+    return float(min(roots, key=lambda root: abs(root - own)))

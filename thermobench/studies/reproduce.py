@@ -1,0 +1,105 @@
+"""The paper's tables and figures. What to run, and what was published, is in the files of `paper/`."""
+
+import re
+import tomllib
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from thermobench.case.loading import load_case, shipped_cases
+from thermobench.errors import unknown
+from thermobench.spec import Spec
+from thermobench.studies.compare import comparison
+from thermobench.studies.converge import convergence
+from thermobench.studies.onset import onset_study
+from thermobench.studies.study import Study, Summary
+
+Recipe = dict[str, Any]
+
+
+def recipes() -> dict[str, Recipe]:
+    files = sorted(Path(__file__).with_name("paper").glob("*.toml"), key=lambda f: (f.stem[0] != "t", f.stem))
+    return {file.stem: tomllib.loads(file.read_text("utf-8")) for file in files}
+
+
+def reproduction(
+    names: Sequence[str], quick: bool, settings: Mapping[str, Any], ranks: int, reference: Spec | None
+) -> tuple[list[Study], Callable[[list[Summary]], Summary]]:
+    """The studies to carry out, and the function that joins their summaries into one."""
+    known = recipes()
+    for name in names:
+        if name not in known:
+            raise unknown("item", name, known)
+    items = {name: known[name] for name in names or known}
+    parts = {name: list(_parts(item, quick)) for name, item in items.items()}
+    studies = [_study(part, settings, ranks) for group in parts.values() for part in group]
+    for study in studies:
+        study.measure_against(reference, ranks)
+
+    def combine(summaries: list[Summary]) -> Summary:
+        remaining, reproduced = iter(summaries), []
+        for name, item in items.items():
+            done = [next(remaining) | {"title": part.get("title", "")} for part in parts[name]]
+            values = [
+                row for part, summary in zip(parts[name], done, strict=True) for row in _beside(part, summary)
+            ]
+            reproduced.append(
+                {
+                    "name": name,
+                    "title": item["title"],
+                    "figure": item["figure"],
+                    "parts": done,
+                    "values": values,
+                }
+            )
+        runs = [run for summary in summaries for run in summary["runs"]]
+        return {
+            "study": "reproduce",
+            "quick": quick,
+            "case": summaries[0]["case"],
+            "runs": runs,
+            "items": reproduced,
+        }
+
+    return studies, combine
+
+
+def _parts(item: Recipe, quick: bool) -> Iterator[Recipe]:
+    """A part inherits the item's keys, and `quick` tables replace some of them."""
+    for part in item.get("part", [{}]):
+        recipe = {key: value for key, value in item.items() if key != "title"} | part
+        yield recipe | (item.get("quick", {}) | part.get("quick", {}) if quick else {})
+
+
+def _study(part: Recipe, settings: Mapping[str, Any], ranks: int) -> Study:
+    source, settings = shipped_cases()[part["case"]], {**part.get("settings", {}), **settings}
+    specs = [spec + part.get("options", "") for spec in part["schemes"]]
+    if part["study"] == "converge":
+        return convergence(source, settings, specs, ranks)
+    if part["study"] == "onset":
+        return onset_study(source, settings, specs[0], ranks, part["vary"], part["rayleigh"])
+    return comparison(load_case(source, settings), specs, ranks)
+
+
+def _beside(part: Recipe, summary: Summary) -> Iterator[dict[str, Any]]:
+    """Our value beside each published one. `at` picks a run by pieces of its label."""
+    for published in part.get("published", []):
+        source = published.get("source", "paper")
+        for at, values in published["values"].items():
+            for place in [run for run in summary["runs"] if _has(run["label"], at)] if at else [summary]:
+                for quantity, value in zip(published["quantities"], values, strict=True):
+                    ours = place[quantity] if quantity in place else place["metrics"][quantity]
+                    comparable = isinstance(value, int | float) and ours is not None
+                    yield {
+                        "part": summary["title"],
+                        "run": at,
+                        "quantity": quantity,
+                        "ours": ours,
+                        "published": value,
+                        "ratio": ours / value if comparable else None,
+                        "source": source,
+                    }
+
+
+def _has(label: str, pieces: str) -> bool:
+    return set(re.split("[: ]", pieces)) <= set(re.split("[: ]", label))

@@ -1,0 +1,138 @@
+"""Hypothesis strategies for admissible cases. Each list of choices starts with its simplest."""
+
+import math
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from typing import Any
+
+from hypothesis import strategies as st
+
+from thermobench.case.domain import SIDES
+from thermobench.case.formula import AXES
+from thermobench.errors import unknown
+
+Document = dict[str, Any]
+
+EXTENSIONS = ("equation-of-state", "variable-coefficients", "rotation", "wall-data")
+VAN_DER_WAALS = "(rho / (1 - 0.03 * rho))^0.4 * rho * exp(0.4 * s / rho) - 0.02 * rho^2"
+_STIFFENED = "rho^1.4 * exp(0.4 * s / rho) + 0.1 * rho^3"
+
+
+def cases(
+    n: int = 4, *, dimension: int = 2, extensions: Collection[str] = EXTENSIONS
+) -> st.SearchStrategy[Document]:
+    """The tables of case files, of a few steps each, for `judge`, `load_case` or a TOML writer.
+
+    Density and temperature vary by up to a factor of 10, smoothly or in jumps. Jumps lie on the lines of
+    a mesh with `n` cells per unit length, since a jump inside a cell would project to negative values.
+    """
+    for name in extensions:
+        if name not in EXTENSIONS:
+            raise unknown("extension", name, EXTENSIONS)
+    if dimension not in AXES:
+        raise unknown("dimension", str(dimension), map(str, AXES))
+    return _cases(n, dimension, tuple(extensions))
+
+
+@st.composite
+def _cases(draw: st.DrawFn, n: int, dimension: int, extensions: tuple[str, ...]) -> Document:
+    def pick(*choices: Any) -> Any:
+        return draw(st.sampled_from(choices))
+
+    axes = AXES[dimension]
+    sizes = dict.fromkeys(axes, math.ceil(3 / n))
+    sizes["x"] *= pick(1, 1, 2) if dimension == 2 else 1
+    periodic = [axis for axis in axes if pick(False, True)]
+    extended = [name for name in extensions if pick(False, False, True)]
+    return _Drawing(pick, n, sizes, periodic, extended).document()
+
+
+@dataclass
+class _Drawing:
+    pick: Callable[..., Any]
+    n: int
+    sizes: dict[str, int]
+    periodic: list[str]
+    extended: list[str]
+
+    def document(self) -> Document:
+        pick, dissipative = self.pick, self.pick(False, True, True, True)
+        (density, density_jump), (temperature, temperature_jump) = self.positive(), self.positive()
+        fluid, stiffness = self.fluid(dissipative)
+        # Jumps and stiff diffusion ring under a long step, and most such runs would only turn negative.
+        jump = density_jump * temperature_jump
+        longest = min(1 / (self.n * jump), math.inf if jump == 1 else 1 / (self.n**2 * jump * stiffness))
+        step = float(f"{longest * pick(0.03, 0.003, 0.01, 0.1, 0.3):.1g}")
+        return {
+            "domain": {"size": list(self.sizes.values()), "periodic": self.periodic},
+            "fluid": fluid,
+            "walls": self.walls(temperature) if dissipative else {},
+            "initial": {
+                "density": density,
+                "temperature": temperature,
+                "velocity": [self.velocity() for _ in self.sizes],
+            },
+            "time": {"step": step, "end": f"{pick(1, 2, 3)} * {step}"},
+        }
+
+    def wave(self) -> str:
+        """A smooth function between −1 and 1 that fits the box."""
+        factors = []
+        for axis in self.pick(*self.sizes, tuple(self.sizes)):
+            half_waves = 2 if axis in self.periodic else self.pick(1, 2)
+            factors.append(f"{self.pick('cos', 'sin')}({half_waves / self.sizes[axis]:.17g} * pi * {axis})")
+        return " * ".join(factors)
+
+    def block(self) -> str:
+        """A condition that holds on a box of whole cells."""
+        return " * ".join(
+            f"({axis} < {self.pick(*range(1, self.n * self.sizes[axis]))}/{self.n})"
+            for axis in self.pick(*self.sizes, tuple(self.sizes))
+        )
+
+    def positive(self) -> tuple[str | int, float]:
+        """A field around 1, and the ratio across its jump."""
+        kind = self.pick("uniform", "smooth", "smooth", "rough")
+        if kind == "uniform":
+            return 1, 1
+        contrast = self.pick(1.1, 1.5, 2, 4, 10)
+        if kind == "smooth":
+            return f"{contrast}^({self.wave()} / 2)", 1
+        return f"{contrast}^where({self.block()}, {self.pick('0.5, -0.5', '-0.5, 0.5')})", contrast
+
+    def velocity(self) -> str | int:
+        if not (speed := self.pick(0, 0.1, 0.01, 0.3, -0.5)):
+            return 0
+        return f"{speed} * {self.pick(self.wave, self.wave, self.block)()}"
+
+    def fluid(self, dissipative: bool) -> tuple[Document, float]:
+        """The table, and the sum of its coefficients."""
+        pick, total = self.pick, 1e-9
+        fluid: Document = {"gamma": pick(1.4, 1.1, "5/3")}
+        if "equation-of-state" in self.extended:
+            fluid = {"internal_energy": pick(VAN_DER_WAALS, _STIFFENED)}
+        for name in ("viscosity", "bulk_viscosity", "conductivity") if dissipative else ():
+            if size := pick(0, 0.01, 0.001, 0.1, 1, 10):
+                varies = "variable-coefficients" in self.extended
+                fluid[name] = f"{size} * {pick('sqrt(T)', 'rho', 'T^1.5 / (T + 0.4)')}" if varies else size
+                total += size
+        if gravity := pick(0, 1, 3):
+            upright = "z" not in self.periodic and pick(True, True, False)
+            fluid["potential"] = f"{gravity} * z" if upright else f"{gravity / 10} * {self.wave()}"
+        if "rotation" in self.extended:
+            rate = pick(1, -5)
+            fluid["rotation"] = rate if len(self.sizes) == 2 else [pick(0, 1), pick(0, -2), rate]
+        return fluid, total
+
+    def walls(self, inside: str | int) -> Document:
+        pick, walls = self.pick, {}
+        for name in (name for axis in self.sizes if axis not in self.periodic for name in SIDES[axis]):
+            varies = "wall-data" in self.extended
+            factor = f" * (1 + 0.1 * {self.wave()} * cos(20 * t))" if varies else ""
+            match pick("insulated", "flux", "temperature"):
+                case "flux":
+                    law = pick("", " * (T - 1)", " * T^4 / 10") if varies else ""
+                    walls[name] = {"heat_flux": f"{pick(0.1, -0.1, 0.5, -1)}{factor}{law}"}
+                case "temperature":
+                    walls[name] = {"temperature": f"{pick(1, 1.2, 0.8)} * {pick(inside, inside, 1)}{factor}"}
+        return walls
