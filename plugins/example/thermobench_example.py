@@ -102,7 +102,7 @@ class Rusanov(tb.Simulation):
     def apply_walls(self, axis: int, heat: Array, face_T: Array, kappa: Array, dt: float) -> None:
         """Put each wall's heat flux and temperature on its faces."""
         for name, (across, end) in self.case.domain.sides.items():
-            wall, faces = self.case.walls[name], (*[slice(None)] * axis, -end)
+            wall, faces = self.case.walls[name], np.s_[:, -end] if axis else np.s_[-end, :]
             if across == axis and wall.temperature:
                 T0 = wall.temperature(self.wall_points(name), t=self.t)
                 outward, face_T[faces] = kappa[faces] * (face_T[faces] - T0) / (self.h / 2), T0
@@ -127,7 +127,7 @@ class Rusanov(tb.Simulation):
         walls = {}
         for name, flux in self.wall_heat.items():
             axis, end = self.case.domain.sides[name]
-            T = self.start_T.take(-end, axis)
+            T = np.moveaxis(self.start_T, axis, 0)[-end]
             walls[name] = tb.WallState(self.wall_points(name), np.full(T.shape, self.h), T, flux)
         return walls
 

@@ -109,6 +109,7 @@ class Equations:
         for name, wall in self.walls(new).items():
             direction, end = self.case.domain.sides[name]
             T = self._wall_data[name] if self.case.walls[name].temperature else wall.temperature
+            assert wall.heat_flux is not None
             conduction[grid.layer(direction, -end)] += wall.heat_flux / (T * h)
         volume = h**grid.dimension
         return Budget(

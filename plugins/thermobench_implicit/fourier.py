@@ -32,10 +32,14 @@ class FourierPreconditioner:
 
     def __call__(self, residual: Array) -> Array:
         # Single precision is plenty for a preconditioner, and halves the memory that each solve reads.
-        modes = fft.rfftn(self._layered(residual).astype(np.float32, order="C"), axes=self._axes)
+        modes = fft.rfft(self._layered(residual).astype(np.float32, order="C"))
+        for axis in self._axes[:-1]:
+            modes = fft.fft(modes, axis=axis)
         self._factors.solve_in_place(modes.reshape(*modes.shape[:2], -1))
+        for axis in self._axes[:-1]:
+            modes = fft.ifft(modes, axis=axis)
         update = np.empty(residual.size)
-        self._layered(update)[...] = fft.irfftn(modes, self._around, axes=self._axes, overwrite_x=True)
+        self._layered(update)[...] = fft.irfft(modes, self._around[-1])
         return update
 
     def _layered(self, vector: Array) -> Array:
@@ -62,7 +66,9 @@ class FourierPreconditioner:
             batch = list(zip(probes[first:], places, strict=False))
             nudged = mean.copy()
             for (unknown, colour), place in batch:
-                self._layered(nudged)[unknown, colour::width, *place] += steps[unknown, colour::width]
+                self._layered(nudged)[unknown, colour::width][..., *place.tolist()] += steps[
+                    unknown, colour::width
+                ]
             change = self._layered(residual(nudged) - base)
             for (unknown, colour), place in batch:
                 near = change[:, :, *((place + offsets) % self._around).T]

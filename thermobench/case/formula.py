@@ -55,10 +55,12 @@ class Formula:
         values = {name: np.asarray(value, dtype=float) for name, value in variables.items()}
         if points is not None:
             values |= {name: points[..., i] for i, name in enumerate(AXES[points.shape[-1]])}
+        shape = np.broadcast(0, *values.values()).shape
+        if self.constant is not None:
+            return np.full(shape, self._value)
         # Both branches of where() are evaluated, and the unused one may well overflow.
         with np.errstate(all="ignore"):
             result = self.translate(values, NUMPY, np.float64)
-        shape = np.broadcast_shapes(*(value.shape for value in values.values()))
         if self._operands and np.shape(result) == shape:
             return np.asarray(result)
         return np.full(shape, result)

@@ -96,7 +96,10 @@ class PerfectGas(Gas):
         return self._cv * self.pressure(rho, s)
 
     def temperature(self, rho: Array, s: Array) -> Array:
-        return (self.gamma - 1) * np.exp((self.gamma - 1) * (np.log(rho) + s / rho))
+        exponent = s / rho
+        exponent += np.log(rho)
+        exponent *= self.gamma - 1
+        return (self.gamma - 1) * np.exp(exponent)
 
     def pressure(self, rho: Array, s: Array) -> Array:
         return rho * self.temperature(rho, s)

@@ -33,7 +33,8 @@ def parameters_in_use(document: Mapping[str, Any]) -> set[str]:
     """The parameters that the run depends on, directly or through others."""
     definitions = document["parameters"]
     tables = [table for key, table in document.items() if key not in ("parameters", *PRESENTATION)]
-    pending, used = _names_below(tables), set()
+    pending = _names_below(tables)
+    used: set[str] = set()
     while pending := (pending & definitions.keys()) - used:
         used |= pending
         pending = _names_below([definitions[name] for name in pending])

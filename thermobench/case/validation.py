@@ -78,7 +78,7 @@ def _check_state(case: Case, points: Array, t: float) -> None:
 
 
 def _check_periodic(case: Case, key: str, formula: Formula, points: Array, t: float) -> None:
-    for axis in np.flatnonzero(case.domain.periodic):
+    for axis in np.flatnonzero(case.domain.periodic).tolist():
         ends = [formula(_moved(points, axis, end), t=t) for end in (0, case.domain.size[axis])]
         if np.abs(ends[0] - ends[1]).max() > _TOLERANCE * (1 + np.abs(formula(points, t=t)).max()):
             raise InputError(

@@ -61,7 +61,8 @@ def examine_installation() -> Iterator[Finding]:
         )
     yield _mpi()
     if works:
-        yield match_hdf5(*json.loads(h5py), _try(_PETSC_HDF5))
+        version, parallel = json.loads(h5py)
+        yield match_hdf5(version, parallel, _try(_PETSC_HDF5))
 
 
 def _plugins() -> Iterator[Finding]:

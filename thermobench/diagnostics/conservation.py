@@ -69,7 +69,7 @@ class WallHeat(Diagnostic):
     name = "wall-heat"
 
     def measure(self, now: Snapshot) -> dict[str, float]:
-        values = {}
+        values: dict[str, float] = {}
         for name, wall in now._walls.items():
             values |= {
                 f"wall_heat:{name}": wall.heat,

@@ -48,7 +48,7 @@ class CellEntropy(Diagnostic):
             return {}
         return {
             "cell_production_min": now.minimum(audit.production),
-            "cell_violations": now._total(np.count_nonzero(audit.violated)),
+            "cell_violations": now._total(audit.violated.sum()),
         }
 
     def summarise(self, case: Case, series: Mapping[str, Array]) -> dict[str, Any]:

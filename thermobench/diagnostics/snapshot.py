@@ -1,7 +1,8 @@
 """One state of a run, as diagnostics see it."""
 
+import math
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -66,7 +67,9 @@ class Snapshot:
         self.entropy, self.temperature = entropy_and_temperature(case.fluid.gas, state.fields)
         self._simulation = simulation
         if fixed.get("points") is not self.points:
-            fixed |= {"points": self.points, "potential": case.fluid.potential(self.points)}
+            potential = np.empty_like(self.weights)  # in the scheme's own memory order, which is faster
+            potential[:] = case.fluid.potential(self.points)
+            fixed |= {"points": self.points, "potential": potential}
         self._potential = fixed["potential"]
 
     def integral(self, values: Array) -> float:
@@ -74,10 +77,10 @@ class Snapshot:
         return self._total((self.weights * values).sum())
 
     def minimum(self, values: Array) -> float:
-        return float(np.min(self._simulation.allgather(values.min(initial=np.inf))))
+        return float(reduce(np.minimum, self._simulation.allgather(values.min(initial=np.inf))))
 
     def maximum(self, values: Array) -> float:
-        return float(np.max(self._simulation.allgather(values.max(initial=-np.inf))))
+        return float(reduce(np.maximum, self._simulation.allgather(values.max(initial=-np.inf))))
 
     def _total(self, local: float) -> float:
         return float(sum(self._simulation.allgather(local)))
@@ -114,12 +117,11 @@ class Snapshot:
             elif wall.heat_flux:
                 flux = wall.heat_flux(given.points, t=t, T=T)
             assert flux is not None
-            local = (
-                (np.array([flux, flux / T, T, np.ones_like(T)]) * given.weights).reshape(4, -1).sum(axis=1)
-            )
-            local[1] = local[1] if np.all(T > 0) else np.nan
-            totals[name] = WallTotals(*np.add.reduce(self._simulation.allgather(local)).tolist())
-            if not np.isfinite(totals[name]).all():
+            weights = given.weights
+            entropy = np.vdot(weights, flux / T) if T.min(initial=1) > 0 else math.nan
+            local = (weights * flux).sum(), entropy, np.vdot(weights, T), weights.sum()
+            totals[name] = WallTotals(*map(sum, zip(*self._simulation.allgather(local), strict=True)))
+            if not math.isfinite(sum(totals[name])):
                 raise StepFailed(
                     f"on the wall {name!r} the temperature is not positive, or the flux not finite"
                 )
@@ -136,7 +138,7 @@ class Snapshot:
     def _audit(self) -> Audit | None:
         if (budget := self._budget) is None:
             return None
-        volume = self.weights.sum(axis=1)
+        volume = np.einsum("cp->c", self.weights)
         divisor = volume if budget.weight is None else self._cell_integrals(self.temperature)
         production = (budget.storage + budget.transport + budget.conduction) / divisor
         sizes = (np.abs(budget.storage) + np.abs(budget.transport) + np.abs(budget.conduction)) / divisor

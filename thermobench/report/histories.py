@@ -84,7 +84,8 @@ def kinetic_energy(title: str, runs: Sequence[Drawn]) -> Iterator[Picture]:
 def against_theory(case: Mapping[str, Any], runs: Sequence[Drawn]) -> Iterator[Picture]:
     for index, (name, formula) in enumerate(case.get("figures", {}).get("theory", {}).items(), start=1):
         theory, symbol = parse(str(formula), case["parameters"], ("t",)), _SYMBOLS.get(name, text(name))
-        figure, (both, distance) = _panels(case["title"], [symbol, "distance from theory"])
+        labels = [symbol, symbol if theory.constant == 0 else "distance from theory"]
+        figure, (both, distance) = _panels(case["title"], labels)
         for run in (run for run in runs if name in run.stored.series):
             t, values = run.stored.series["t"], run.stored.series[name]
             both.plot(t, values, **run.line)

@@ -111,6 +111,7 @@ def _layout(title: str, panels: Sequence[Panel]) -> tuple[Figure, list[Any]]:
     shape = float(np.clip(np.ptp(limits[1]) / np.ptp(limits[0]), 0.1, 2))
     width = 2.3 if across > 1 else 3.6
     figure = new_figure(title, across * (width + 0.1) + 1.3, max(2.1, down * (width * shape + 0.3) + 0.7))
+    figure.set_layout_engine("compressed")
     grid = figure.add_gridspec(down, across)
     cells = [
         (columns[p.run.column] // _ACROSS * depth + p.run.row, columns[p.run.column] % _ACROSS)

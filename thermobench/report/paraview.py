@@ -1,6 +1,7 @@
 """Stored fields as a ParaView time series: one .pvd file for each run, and one .vtu file for each time."""
 
 from pathlib import Path
+from typing import Any
 from xml.etree import ElementTree
 
 import meshio
@@ -13,7 +14,7 @@ from thermobench.run.files import replacing, write_text
 from thermobench.run.store import StoredRun
 
 _SQUARE = [(0, 0), (1, 0), (1, 1), (0, 1)]
-_CORNERS = {
+_CORNERS: dict[int, tuple[str, Any]] = {
     2: ("quad", _SQUARE),
     3: ("hexahedron", [(*corner, level) for level in (0, 1) for corner in _SQUARE]),
 }

@@ -77,7 +77,7 @@ def _check_physical(now: Snapshot) -> None:
             raise StepFailed(f"the {name} became NaN")
         if least <= 0:
             raise StepFailed(f"the {name} is no longer positive (least value {least:.3g})")
-    if not math.isfinite(now.maximum(now._speed_squared + now.temperature + now.density)):
+    if not math.isfinite(sum(map(now.maximum, (now._speed_squared, now.temperature, now.density)))):
         raise StepFailed("the solution became NaN or infinite")
     for name, coefficient in now.case.fluid.coefficients.items():
         if coefficient.constant is None:

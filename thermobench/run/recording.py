@@ -20,8 +20,8 @@ from thermobench.run.sampling import OutputGrid, sample
 from thermobench.run.store import StoredRun
 from thermobench.run.writer import Pending, RunWriter
 
-_SECONDS_BETWEEN_WRITES = 2.0
-_WRITING_SHARE = 0.02
+_SECONDS_BETWEEN_WRITES = 3.0
+_WRITING_SHARE = 0.01
 _PENDING_BYTES = 50e6
 
 

@@ -1,12 +1,18 @@
-"""The three equations of a step, and the cells' entropy budgets, assembled from the forms."""
+"""The three equations of a step, and the cells' entropy budgets, assembled from the forms.
+
+momentum  ∫ D(ρu)·v + a(m, ū, v) + b(B, ρ, v) − b(T, s, v) + c(1, ū, v)
+mass      ∫ Dρ θ + b(θ, ρ, ū)
+entropy   ∫ Ds Tw + b(Tw, s, ū) − d(1, T, Tw) − c(w, ū, ū) + d(w, T, T) + e(w, T)
+"""
 
 import numpy as np
 
 from thermobench import Array, Budget, Case
 from thermobench_variational.embedded import forms
-from thermobench_variational.embedded.kernel import scatter
+from thermobench_variational.embedded.kernel import scatter, work_array
 from thermobench_variational.embedded.mesh import BoxMesh
-from thermobench_variational.embedded.midpoint import Midpoint
+from thermobench_variational.embedded.midpoint import Coefficients, Traces
+from thermobench_variational.embedded.patches import Patch, patches
 from thermobench_variational.embedded.walls import HeatedWall
 from thermobench_variational.shared import Options, unknown_sizes
 
@@ -14,7 +20,8 @@ from thermobench_variational.shared import Options, unknown_sizes
 class Equations:
     def __init__(self, case: Case, options: Options, mesh: BoxMesh) -> None:
         self.case, self.mesh, self.element, self.lattice = case, mesh, mesh.element, mesh.lattice
-        self.fields = fields = Midpoint(case, options, mesh)
+        self.step = Coefficients(mesh)
+        self.patches, self.traces = patches(case, self.step), Traces(case, options.sharpness, self.step)
         self.walls = {
             name: HeatedWall(name, case, mesh, options.penalty)
             for name, wall in case.walls.items()
@@ -23,115 +30,133 @@ class Equations:
         self._pairs = mesh.plus, mesh.minus
         self._penalty = options.penalty / mesh.facet_lengths
         self._omega = -case.fluid.rotation[1]
-        self._sources: tuple[Array, Array, Array] | None = None
-        # The factors of each test function, in cells and on edges.
-        self._v, self._v_n = np.zeros_like(fields.u), np.zeros_like(fields.u_n)
-        self._w, self._w_trace = np.zeros_like(fields.T), np.zeros_like(fields.T_trace)
-        self._heating = np.zeros_like(fields.kappa)
+        # Each equation tested with each slot's basis functions.
+        self._momentum, self._scalars = work_array(*self.step.u.shape), work_array(*self.step.old.shape)
+        self._mass, self._entropy = self._scalars
 
     def set_time(self, t: float) -> None:
         """Take the wall data and the sources at this time, the middle of the step."""
         for wall in self.walls.values():
             wall.set_time(t)
-        if sources := self.case.sources(self.fields.points, t):
-            momentum = (self.fields.by_cell(sources.momentum.T) * self.mesh.turn).reshape(2, -1)
-            self._sources = momentum, sources.mass, sources.heat
+        for f in self.patches:
+            if sources := self.case.sources(f.points, t):
+                f.sources = (
+                    (f.by_slot(sources.momentum.T) * f.turn).reshape(2, -1),
+                    sources.mass,
+                    sources.heat,
+                )
 
     def start_from(self, old: Array) -> None:
-        self.fields.start_from(old)
+        self.step.start_from(old)
+        for patch in self.patches:
+            patch.start()
+
+    def evaluate(self, new: Array) -> None:
+        self.step.end_at(new)
+        for patch in self.patches:
+            patch.evaluate()
+        self.traces.evaluate()
 
     def residual(self, new: Array) -> Array:
-        self.fields.evaluate(new)
-        residual = np.empty(new.size)
-        self._momentum(residual[: self.mesh.velocity_size])
-        residual[self.mesh.wall_nodes] = new[self.mesh.wall_nodes]
-        mass, entropy = self.fields.scalars(residual)
-        self._mass(mass)
-        self._entropy(entropy)
+        self.step.end_at(new)
+        for patch in self.patches:
+            patch.evaluate()
+            self._momentum_in_cells(patch)
+            self._mass_in_cells(patch)
+            self._entropy_in_cells(patch)
+        self.traces.evaluate()
+        self._momentum_on_facets(self.traces)
+        self._mass_on_facets(self.traces)
+        self._entropy_on_facets(self.traces)
+
+        mesh, residual = self.mesh, np.empty(new.size)
+        scatter(self._momentum.reshape(-1), mesh.nodes, mesh.node_signs, residual[: mesh.velocity_size])
+        residual[mesh.wall_nodes] = new[mesh.wall_nodes]
+        mesh.scalars(residual)[:] = self._scalars[..., mesh.real]
         return residual
 
     def scale(self, state: Array) -> Array:
-        rho, s = self.fields.scalars(state)
+        rho, s = self.mesh.scalars(state)
         speed, *sizes = unknown_sizes(self.case.fluid.gas, rho[0], s[0])
         scale = np.full(state.size, speed.max() + np.abs(state[: self.mesh.velocity_size]).max())
-        self.fields.scalars(scale)[:] = np.array(sizes)[:, None]
+        self.mesh.scalars(scale)[:] = np.array(sizes)[:, None]
         return scale
+
+    def temperature(self) -> Array:
+        """T at the evaluated state, with the axes (cell, point)."""
+        return (self.element.values @ self.step.midpoint[3, :, self.mesh.real]).T
 
     def budget(self) -> Budget:
         """The left-hand side of the entropy equation for w = 1 on each cell, at the evaluated state."""
-        f, w, w_trace = self.fields, self._w, self._w_trace
-        storage = self.element.weights @ f.by_cell(f.change[1] * f.T[0], 1)[0] / self.case.dt
-        self._advection(0.0, 1, f.s_trace)
-        transport = self._tested_with_T()
-        w[:], w_trace[:] = 0, 0
-        self._conduction()
-        conduction = self._tested_with_T()
-        for wall in self.walls.values():
-            conduction += np.bincount(wall.cells, wall.weights * wall.e(f.rho_trace, f.T_trace), len(storage))
-        return Budget(storage, transport, conduction, weight=f.by_cell(f.T[0], 1)[0].T)
+        transport, conduction = terms = np.empty((2, self.mesh.slots))
+        for f in self.patches:
+            f.recall()
+            forms.rate_and_b(0.0, f.old[1], f.change[1], f.u, f.w)
+            transport[f.slots] = f.tested_with_T()
+            f.w[:] = 0
+            forms.d_flux(f.kappa, f.T, f.w)
+            conduction[f.slots] = f.tested_with_T()
+        e = self.traces
+        self._advect(e, e.s)
+        transport += e.tested_with_T()
+        e.w[:] = 0
+        forms.d_flux_facets(*self._pairs, e.kappa, self._penalty, e.T, e.w)
+        conduction += e.tested_with_T()
 
-    def _momentum(self, out: Array) -> None:
-        """∫ D(ρu)·v + a(m, ū, v) + b(B, ρ, v) − b(T, s, v) + c(1, ū, v)"""
-        f, v, v_n, mesh = self.fields, self._v, self._v_n, self.mesh
-        forms.momentum_rate_and_a(self.case.dt, f.old[0], f.change[0], f.u_old, f.u, v)
-        forms.b_force(1.0, f.B, f.old[0], f.change[0], v)
-        forms.b_force(-1.0, f.T, f.old[1], f.change[1], v)
-        forms.c(f.mu, f.zeta, f.u, v, self._heating)
+        transport, conduction = terms[:, self.mesh.real]
+        for wall in self.walls.values():
+            conduction += np.bincount(wall.cells, wall.weights * wall.e(e.rho, e.T), len(conduction))
+        # The basis is orthonormal in the mean over a cell.
+        storage = np.einsum("bc,bc->c", self.step.change[1], self.step.midpoint[3])[self.mesh.real]
+        storage *= self.element.weights.sum() / self.case.dt
+        return Budget(storage, transport, conduction, weight=self.temperature())
+
+    def _momentum_in_cells(self, f: Patch) -> None:
+        forms.momentum_rate_and_a(self.case.dt, f.old[0], f.change[0], f.u_old, f.u, f.v)
+        forms.b_force(1.0, f.B, f.old[0], f.change[0], f.v)
+        forms.b_force(-1.0, f.T, f.old[1], f.change[1], f.v)
+        forms.c(f.mu, f.zeta, f.u, f.v, f.heating)
         if self._omega:
-            forms.coriolis(self._omega, f.old[0], f.change[0], f.u, v)
-        if self._sources:
-            v[:, 0] -= self._sources[0]
-        v_n[:] = 0
-        forms.b_force_facets(*self._pairs, f.upwind, 1.0, f.B_trace, f.rho_trace, v_n)
-        forms.b_force_facets(*self._pairs, f.upwind, -1.0, f.T_trace[0], f.s_trace, v_n)
+            forms.coriolis(self._omega, f.old[0], f.change[0], f.u, f.v)
+        if f.sources:
+            f.v[:, 0] -= f.sources[0]
+        np.matmul(self.element.velocity_test, f.by_slot(f.v), out=self._momentum[..., f.slots])
 
-        by_cell = (self.element.velocity_test @ f.by_cell(v)).reshape(-1, mesh.cells)
-        by_cell[:, : mesh.squares] += self.element.normal_velocity_test @ v_n.reshape(-1, mesh.squares)
-        scatter(by_cell.reshape(-1), mesh.nodes, mesh.node_signs, out)
+    def _momentum_on_facets(self, e: Traces) -> None:
+        e.v_n[:] = 0
+        forms.b_force_facets(*self._pairs, e.upwind, 1.0, e.B, e.rho, e.v_n)
+        forms.b_force_facets(*self._pairs, e.upwind, -1.0, e.T[0], e.s, e.v_n)
+        lower = self._momentum.reshape(-1, self.mesh.slots)[:, : self.mesh.half]
+        lower += self.element.normal_velocity_test @ e.v_n.reshape(-1, self.mesh.half)
 
-    def _mass(self, out: Array) -> None:
-        """∫ Dρ θ + b(θ, ρ, ū)"""
-        self._advection(1 / self.case.dt, 0, self.fields.rho_trace)
-        if self._sources:
-            self._w[0] -= self._sources[1]
-        self._integrate(out, orders=1)
+    def _mass_in_cells(self, f: Patch) -> None:
+        forms.rate_and_b(1 / self.case.dt, f.old[0], f.change[0], f.u, f.w)
+        if f.sources:
+            f.w[0] -= f.sources[1]
+        f.integrate(self._mass)
 
-    def _entropy(self, out: Array) -> None:
-        """∫ Ds Tw + b(Tw, s, ū) − d(1, T, Tw) − c(w, ū, ū) + d(w, T, T) + e(w, T)"""
-        f, w, w_trace = self.fields, self._w, self._w_trace
-        self._advection(1 / self.case.dt, 1, f.s_trace)
-        self._conduction()
-        forms.test_with_Tw(f.T, w)
-        forms.test_with_Tw(f.T_trace, w_trace)
-        forms.production(f.kappa, self._heating, f.T, w)
-        forms.production_facets(*self._pairs, f.facet_kappa, self._penalty, f.T_trace, w_trace)
+    def _mass_on_facets(self, e: Traces) -> None:
+        self._advect(e, e.rho)
+        e.integrate(self._mass, orders=1)
+
+    def _entropy_in_cells(self, f: Patch) -> None:
+        forms.rate_and_b(1 / self.case.dt, f.old[1], f.change[1], f.u, f.w)
+        forms.d_flux(f.kappa, f.T, f.w)
+        forms.test_with_Tw(f.T, f.w)
+        forms.production(f.kappa, f.heating, f.T, f.w)
+        if f.sources:
+            f.w[0] -= f.sources[2]
+        f.integrate(self._entropy)
+
+    def _entropy_on_facets(self, e: Traces) -> None:
+        self._advect(e, e.s)
+        forms.d_flux_facets(*self._pairs, e.kappa, self._penalty, e.T, e.w)
+        forms.test_with_Tw(e.T, e.w)
+        forms.production_facets(*self._pairs, e.kappa, self._penalty, e.T, e.w)
         for wall in self.walls.values():
-            wall.add_terms(f.rho_trace, f.T_trace, w_trace)
-        if self._sources:
-            w[0] -= self._sources[2]
-        self._integrate(out, orders=2)
+            wall.add_terms(e.rho, e.T, e.w)
+        e.integrate(self._entropy, orders=2)
 
-    def _advection(self, rate: float, field: int, trace: Array) -> None:
-        f = self.fields
-        forms.rate_and_b(rate, f.old[field], f.change[field], f.u, self._w)
-        self._w_trace[:] = 0
-        forms.b_facets(*self._pairs, f.upwind, f.u_n, trace, self._w_trace[0])
-
-    def _conduction(self) -> None:
-        f = self.fields
-        forms.d_flux(f.kappa, f.T, self._w)
-        forms.d_flux_facets(*self._pairs, f.facet_kappa, self._penalty, f.T_trace, self._w_trace)
-
-    def _integrate(self, out: Array, orders: int) -> None:
-        """Test with each scalar basis function; `orders` is 2 if derivatives on edges take part."""
-        squares = self.mesh.squares
-        np.matmul(self.element.scalar_test, self._w.reshape(-1, 2 * squares), out=out)
-        halves = out.reshape(-1, 2, squares).transpose(1, 0, 2)
-        for order in range(orders):
-            halves += self.element.trace_test[order] @ self._w_trace[order].reshape(2, -1, squares)
-
-    def _tested_with_T(self) -> Array:
-        f, element = self.fields, self.element
-        inside = element.weights @ np.einsum("dp,dp->p", self._w, f.T).reshape(-1, self.mesh.cells)
-        on_edges = np.einsum("dp,dp->p", self._w_trace, f.T_trace).reshape(2, -1, self.mesh.squares)
-        return inside + (element.edge_weights.ravel() @ on_edges).ravel()
+    def _advect(self, e: Traces, trace: Array) -> None:
+        e.w[:] = 0
+        forms.b_facets(*self._pairs, e.upwind, e.u_n, trace, e.w[0])

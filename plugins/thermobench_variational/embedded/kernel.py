@@ -1,4 +1,6 @@
-"""How the engine's loops are compiled, and the two that move velocities between nodes and cells."""
+"""How the engine's loops are compiled, and those that move values between nodes, cells and points."""
+
+import math
 
 import numpy as np
 from numba import njit
@@ -13,6 +15,14 @@ kernel = njit(cache=True, error_model="numpy", fastmath={"contract"})
 inlined = njit(inline="always", error_model="numpy")
 
 
+def work_array(*shape: int) -> Array:
+    """Zeros that start on a cache line, so that no vector load straddles two."""
+    size = math.prod(shape)
+    buffer = np.zeros(size + 8)
+    start = -buffer.ctypes.data % 64 // 8
+    return buffer[start : start + size].reshape(shape)
+
+
 @kernel
 def gather(old: Array, new: Array, nodes: Entries, signs: Array, mean: Array) -> None:
     for i in range(len(nodes)):
@@ -24,3 +34,13 @@ def scatter(by_cell: Array, nodes: Entries, signs: Array, by_node: Array) -> Non
     by_node[:] = 0
     for i in range(len(nodes)):
         by_node[nodes[i]] += signs[i] * by_cell[i]
+
+
+@kernel
+def values_at(coefficients: Array, cells: NDArray[np.intp], table: Array) -> Array:
+    """Two fields at points, given each point's cell and its basis functions there."""
+    values = np.zeros((2, len(cells)))
+    for p, basis in np.ndindex(table.shape):
+        values[0, p] += table[p, basis] * coefficients[0, basis, cells[p]]
+        values[1, p] += table[p, basis] * coefficients[1, basis, cells[p]]
+    return values

@@ -13,9 +13,14 @@ from thermobench_implicit.lattice import Lattice
 from thermobench_variational.embedded.element import Element
 from thermobench_variational.shared import Options
 
+_SPARE = 4
+
 
 class BoxMesh:
     """Cells are numbered (lower or upper, row, column), and unknowns (kind, row, column).
+
+    Work arrays have a slot for each cell, and a few spare ones at each end that repeat a cell at rest.
+    Rows whose length is a power of two would evict each other from the cache, which costs a third more time.
 
     A square's kinds are its r² nodes of each velocity component, then ρ and s. The nodes always wrap
     around; where the box is closed, the nodes on the seam are the walls' and are held at zero.
@@ -25,42 +30,52 @@ class BoxMesh:
         self.element, self.domain = element, case.domain
         self.nx, self.nz = nx, nz = case.domain.cells(options.n)
         self.squares, self.cells = nx * nz, 2 * nx * nz
+        self.half, self.slots = self.squares + _SPARE, self.cells + 2 * _SPARE
+        self.real = slice(_SPARE, -_SPARE)
         r, scalars = options.r, element.values.shape[1]
         self.velocity_size = 2 * r * r * self.squares
         self.lattice = Lattice(2 * r * r + 4 * scalars, (nz, nx), case.domain.periodic[::-1], reach=1)
         periodic_x, periodic_z = case.domain.periodic
         self.dofs = 2 * (nx * r + (not periodic_x)) * (nz * r + (not periodic_z)) + 4 * scalars * self.cells
 
-        upper, row, column = np.indices((2, nz, nx)).reshape(3, -1)
+        upper, row, column = np.unravel_index(np.pad(np.arange(self.cells), _SPARE, "edge"), (2, nz, nx))
         self.turn = 1.0 - 2 * upper
         self.corners = element.h * np.stack([column + upper, row + upper], axis=-1)
         a = ((column + upper) * r + np.outer(element.nodes[:, 0], 1 - 2 * upper)) % (nx * r)
         b = ((row + upper) * r + np.outer(element.nodes[:, 1], 1 - 2 * upper)) % (nz * r)
         node = (b % r * r + a % r) * self.squares + b // r * nx + a // r
-        free = ((a > 0) | periodic_x) & ((b > 0) | periodic_z)
+        free = ((a > 0) | periodic_x) & ((b > 0) | periodic_z) & np.pad(np.ones(self.cells, bool), _SPARE)
         self.nodes = np.stack([node, node + self.velocity_size // 2]).ravel().astype(np.uint32)
         self.node_signs = np.tile((self.turn * free).ravel(), 2)
         self.wall_nodes = np.setdiff1d(np.arange(self.velocity_size), self.nodes[self.node_signs != 0])
         self.plus, self.minus, self.facet_lengths = self._pair_facets()
 
+    def scalars(self, state: Array) -> Array:
+        """A view of the unknowns ρ and s, with the axes (field, basis function, cell)."""
+        return state[self.velocity_size :].reshape(2, -1, self.cells)
+
+    def spread(self, by_cell: Array, by_slot: Array) -> None:
+        by_slot[..., self.real] = by_cell
+        by_slot[..., :_SPARE], by_slot[..., -_SPARE:] = by_cell[..., :1], by_cell[..., -1:]
+
     def gather_matrix(self) -> sparse.csr_array:
-        """From the velocity unknowns to each cell's coefficients, in its own frame."""
+        """From the velocity unknowns to each slot's coefficients, in its own frame."""
         entries = self.node_signs, (np.arange(self.nodes.size), self.nodes)
         return sparse.csr_array(entries, shape=(self.nodes.size, self.velocity_size))
 
-    def physical(self, reference: Array) -> Array:
-        """Reference points in every cell, with the axes (point, cell, coordinate)."""
-        return self.corners + self.element.h * self.turn[:, None] * reference[:, None]
+    def physical(self, reference: Array, slots: slice = slice(None)) -> Array:
+        """Reference points in each slot, with the axes (point, slot, coordinate)."""
+        return self.corners[slots] + self.element.h * self.turn[slots, None] * reference[:, None]
 
     def trace_points(self) -> Array:
-        """The position of each entry of a trace, whose axes are (lower or upper, edge, point, square)."""
+        """The position of each entry of a trace, whose axes are (lower or upper, edge, point, slot)."""
         points = self.physical(self.element.edge_points.reshape(-1, 2))
-        return points.reshape(-1, 2, self.squares, 2).transpose(1, 0, 2, 3).reshape(-1, 2)
+        return points.reshape(-1, 2, self.half, 2).transpose(1, 0, 2, 3).reshape(-1, 2)
 
     def wall(self, name: str) -> tuple[NDArray[np.intp], NDArray[np.intp], Array]:
         """For each point along a wall: its entry in a trace, its cell, and its weight."""
         axis, end = self.domain.sides[name]
-        squares = np.arange(self.squares).reshape(self.nz, self.nx).take(-end, axis=1 - axis)
+        squares = np.arange(self.squares).reshape(self.nz, self.nx).take([-end], axis=1 - axis).ravel()
         entries = self._entries()[end, 1 + axis][:, squares]
         cells = np.broadcast_to(end * self.squares + squares, entries.shape)
         return entries.ravel(), cells.ravel(), np.repeat(self.element.edge_weights[1 + axis], len(squares))
@@ -75,7 +90,8 @@ class BoxMesh:
         return cells, np.where(upper[:, None], 1 - local, local)
 
     def _entries(self) -> NDArray[np.intp]:
-        return np.arange(2 * self.element.edge_weights.size * self.squares).reshape(2, 3, -1, self.squares)
+        lower, upper = np.arange(self.element.edge_weights.size * self.slots).reshape(2, 3, -1, self.half)
+        return np.stack([lower[..., _SPARE:], upper[..., :-_SPARE]])
 
     def _pair_facets(self) -> tuple[NDArray[np.uint32], NDArray[np.uint32], Array]:
         """Each interior facet joins a lower triangle's edge to the same edge, reversed, of an upper one."""

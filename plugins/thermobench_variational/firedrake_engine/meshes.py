@@ -42,7 +42,7 @@ def _box(case: Case, n: int) -> tuple[Array, Indices, dict[str, Indices]]:
         pieces = np.array(
             [np.cumsum([(0, 0, 0), *steps[list(order)]], axis=0) for order in permutations(range(3))]
         )
-    corners = (np.indices(counts).reshape(d, -1).T[:, None, None] + pieces).reshape(-1, d + 1, d)
+    corners = (np.indices(tuple(counts)).reshape(d, -1).T[:, None, None] + pieces).reshape(-1, d + 1, d)
     lines = counts + np.logical_not(case.domain.periodic)
     cells = np.ravel_multi_index(tuple(np.moveaxis(corners % lines, -1, 0)), lines)
     walls = {}

@@ -7,6 +7,7 @@ import firedrake as fd
 import numpy as np
 from firedrake.assemble import get_assembler
 from firedrake.petsc import PETSc
+from scipy import sparse
 
 from thermobench import Array, Case, InputError
 from thermobench_implicit.stepper import Solve
@@ -15,6 +16,12 @@ from thermobench_variational.shared import unknown_sizes
 
 FIELDS = ("u", "rho", "s", "B", "T")
 _PREFIX = "thermobench_"
+_DIRECT = {
+    "ksp_type": "preonly",
+    "pc_type": "lu",
+    "pc_factor_mat_solver_type": "mumps",
+    "mat_mumps_icntl_14": 100,  # room for the pivots that MUMPS delays
+}
 
 
 def flat(function: Any) -> Array:
@@ -39,7 +46,8 @@ class AssembledSystem:
         self._vector, self._matrix = self._residual.assemble(), self._jacobian.assemble()
         self._scale = fd.Function(space)
         self._solution, self._right = self._matrix.petscmat.createVecs()
-        self._ksp, self._unchecked = _linear_solver(self._matrix.petscmat, space, petsc)
+        self._unchecked = _take_options(petsc)
+        self._ksp = _linear_solver(self._matrix.petscmat, space)  # so that bad options fail at once
 
     def residual(self, new: Array) -> Array:
         fill(self.new, new)
@@ -64,6 +72,10 @@ class AssembledSystem:
     def linearise(self, state: Array) -> Solve:
         fill(self.new, state)
         self._jacobian.assemble(tensor=self._matrix)
+        self._ksp.destroy()
+        matrix = _without_zeros(self._matrix.petscmat)
+        self._ksp = _linear_solver(matrix, self.new.function_space())
+        matrix.destroy()  # the solver now holds the only reference
         return self._solve
 
     def _solve(self, residual: Array) -> Array:
@@ -80,8 +92,16 @@ class AssembledSystem:
         )
 
 
-def _linear_solver(matrix: Any, space: Any, petsc: str) -> tuple[Any, list[str]]:
-    """A direct solver, unless the user's options say otherwise; and the names of those options."""
+def _without_zeros(matrix: Any) -> Any:
+    """Firedrake stores all couplings across a facet. Half are zero, and would make LU four times slower."""
+    starts, columns, values = matrix.getValuesCSR()
+    rows = sparse.csr_array((values, columns, starts), shape=(len(starts) - 1, matrix.size[1]))
+    rows.eliminate_zeros()
+    return PETSc.Mat().createAIJ(matrix.sizes, csr=(rows.indptr, rows.indices, rows.data), comm=matrix.comm)
+
+
+def _take_options(petsc: str) -> list[str]:
+    """Hand PETSc the user's options, over those of a direct solver, and return their names."""
     options = PETSc.Options()
     for name in options.getAll():
         if name.startswith(_PREFIX):
@@ -92,19 +112,20 @@ def _linear_solver(matrix: Any, space: Any, petsc: str) -> tuple[Any, list[str]]
     given = [name.removeprefix(_PREFIX) for name in options.getAll() if name.startswith(_PREFIX)]
     if petsc and not given:
         raise InputError("petsc: write PETSc's options with their dashes, as in -ksp_type gmres -pc_type asm")
+    for name, value in ({"ksp_type": "gmres"} if "pc_type" in given else _DIRECT).items():
+        if name not in given:
+            options[_PREFIX + name] = value
+    return given
+
+
+def _linear_solver(matrix: Any, space: Any) -> Any:
     ksp = PETSc.KSP().create(space.comm)
     ksp.setOptionsPrefix(_PREFIX)
     ksp.setOperators(matrix)
-    ksp.setType("gmres" if "pc_type" in given else "preonly")
-    if "pc_type" not in given:
-        ksp.pc.setType("lu")
-        ksp.pc.setFactorSolverType("mumps")
-        if "mat_mumps_icntl_14" not in given:
-            options[_PREFIX + "mat_mumps_icntl_14"] = 100  # room for the pivots that MUMPS delays
     try:
         ksp.setFromOptions()
     except PETSc.Error:
-        raise InputError(f"petsc: PETSc refused {petsc!r}; check the values against its manual") from None
+        raise InputError("petsc: PETSc refused these options; check the values against its manual") from None
     if ksp.pc.getType() == "fieldsplit":
         ksp.pc.setFieldSplitIS(*zip(FIELDS, space.dof_dset.field_ises, strict=True))
-    return ksp, given
+    return ksp

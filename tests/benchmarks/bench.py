@@ -1,0 +1,128 @@
+"""Times the product beside the baseline, one run at a time. Usage: bench.py [SECTION]...
+
+docs/performance.md has the method and the last figures.
+"""
+
+import importlib.util
+import sys
+import tempfile
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from baseline import Baseline
+from peak_memory import PeakMemory
+
+import thermobench
+
+STEP = 1 / 80
+SPECTRAL = Path(__file__).with_name("rb-flux-spectral.npz")
+CANDIDATES = ["variational:r=4:q=3:n=12:dt=1/20"]
+HAS_FIREDRAKE = importlib.util.find_spec("firedrake") is not None
+
+
+class Timing(NamedTuple):
+    step: float
+    """Seconds a step, with the core's diagnostics, audit and storage."""
+    stepping: float
+    setup: float
+    megabytes: float
+    error: float
+
+
+@cache
+def timed(spec, steps=None, ranks=1, **settings):
+    settings |= {"time.end": steps * STEP} if steps else {}
+    with tempfile.TemporaryDirectory() as folder:
+        results = thermobench.compare(
+            "rb-flux", spec, output=folder, settings=settings, diagnostics=[PeakMemory], jobs=1, ranks=ranks
+        )
+        (run,), (entry,) = results, results.summary["runs"]
+        if run.status != "done":
+            sys.exit(f"{run.label} {run.status}: {run.reason}")
+        reference = np.load(SPECTRAL)["T"]
+        T = run.fields["temperature"][-1]
+        error = np.sqrt(np.mean((T - reference) ** 2)) if T.shape == reference.shape else np.nan
+    seconds, count, drift = entry["seconds"], entry["steps"], run.metrics["energy_drift_max"]
+    total = seconds["stepping"] + seconds["core"]
+    timing = Timing(
+        total / count, seconds["stepping"] / count, seconds["setup"], run.metrics["peak-memory"], error
+    )
+    print(
+        f"  {run.label:<42} {count:>5} steps {1e3 * timing.step:>7.1f} ms {timing.megabytes:>5.0f} MB"
+        f"  drift {drift:.0e}  set-up {timing.setup:.1f} s",
+        flush=True,
+    )
+    if entry["scheme"] != "finite-volume" and drift > 1e-13:
+        sys.exit(f"{run.label} has lost its exact energy, so its time does not count")
+    return timing
+
+
+def verdict(what, value, least=None, most=None):
+    met = value >= least if most is None else value <= most
+    target = f"at least {least}" if most is None else f"at most {most}"
+    print(f"{what}: {value:.3g} (target {target}: {'met' if met else 'MISSED'})", flush=True)
+
+
+def speedup(n, engine, target):
+    ours = timed(f"variational:n={n}:engine={engine}")
+    if HAS_FIREDRAKE:
+        baseline = timed(Baseline(n=n, engine="firedrake"), steps=10)
+        verdict(f"{engine}, n = {n}, times the baseline", baseline.stepping / ours.step, least=target)
+
+
+def embedded():
+    speedup(8, "embedded", 50)
+    speedup(32, "embedded", 120)
+    run = timed("variational:n=16:engine=embedded")
+    verdict("the core's share at n = 16, per cent", 100 * (1 - run.stepping / run.step), most=15)
+
+
+def finite_volume():
+    ratio = timed("finite-volume:n=128").step / timed("variational:n=32:engine=embedded").step
+    verdict("finite volume n = 128 over embedded n = 32", ratio, most=2)
+
+
+def growth():
+    for spec, n in (("variational:n={}:engine=embedded", 16), ("finite-volume:n={}", 32)):
+        ratio = timed(spec.format(4 * n)).step / timed(spec.format(n)).step
+        verdict(f"{spec.format(4 * n)} over n = {n}", ratio, most=25)
+    verdict("embedded n = 64, MB", timed("variational:n=64:engine=embedded").megabytes, most=1000)
+    for spec in ("variational:n=8:engine=embedded", "finite-volume:n=32"):
+        ratio = timed(spec, steps=8000).megabytes / timed(spec).megabytes
+        verdict(f"{spec}, memory for ten times the steps", ratio, most=1.05)
+
+
+def firedrake():
+    if HAS_FIREDRAKE:
+        speedup(32, "firedrake", 12)
+
+
+def ranks():
+    if HAS_FIREDRAKE:
+        one, two = (timed("variational:n=64:engine=firedrake", steps=40, ranks=count) for count in (1, 2))
+        verdict("Firedrake, n = 64, two ranks over one", one.step / two.step, least=1.4)
+
+
+def accuracy():
+    for spec in CANDIDATES:
+        run = timed(spec, **{"output.grid": (64, 32)})
+        steps = round(10 / thermobench.load_case("rb-flux", {"time.step": spec.rpartition("dt=")[2]}).dt)
+        verdict(f"{spec} takes {run.step * steps:.1f} s; RMS error in T", run.error, most=1.1e-3)
+
+
+SECTIONS = {
+    section.__name__.replace("_", "-"): section
+    for section in (embedded, finite_volume, growth, accuracy, firedrake, ranks)
+}
+
+if __name__ == "__main__":
+    if strangers := set(sys.argv[1:]) - SECTIONS.keys():
+        sys.exit(f"unknown section {min(strangers)!r}; choose from {', '.join(SECTIONS)}")
+    if not HAS_FIREDRAKE:
+        print("The baseline needs Firedrake (make firedrake), so the ratios to it are left out.")
+    # So that no timed run pays for compiling a kernel that is then cached.
+    timed("variational:n=4", steps=2)
+    for name in sys.argv[1:] or SECTIONS:
+        SECTIONS[name]()
