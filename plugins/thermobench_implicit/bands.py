@@ -16,8 +16,7 @@ class BandedFactors:
         reach, modes = width // 2, len(phases)
         if not np.isfinite(stencil).all():
             raise np.linalg.LinAlgError("the Jacobian is not finite")
-        groups = -(-modes // LANES)
-        factors = np.zeros((layers, width, size, size, groups * LANES), np.complex64)
+        factors = np.zeros((layers, width, size, size, modes), np.complex64)
         upper: list[NDArray[np.complex128]] = []
         for layer in range(layers):
             row = (phases @ stencil[layer].reshape(width, -1, size * size)).reshape(width, modes, size, size)
@@ -26,7 +25,7 @@ class BandedFactors:
             row[reach] = np.linalg.inv(row[reach])
             row[reach + 1 :] = row[reach] @ row[reach + 1 :]
             upper = [*upper, row[reach + 1 :]][-reach:]
-            factors[layer, ..., :modes] = row.transpose(0, 2, 3, 1)
+            factors[layer] = row.transpose(0, 2, 3, 1)
         factors[:, :reach] *= -1
         factors[:, reach + 1 :] *= -1
 
@@ -36,13 +35,15 @@ class BandedFactors:
         self._targets = (2 * size * reach + equation + size * (bands >= reach)).astype(np.uint32)
         self._sources = (2 * size * bands + unknown + size * (bands != reach)).astype(np.uint32)
         self._forward = int(np.sum(bands <= reach))
-        self._coefficients = np.empty((groups, layers, len(bands), 2, LANES), np.float32)
-        for layer, blocks in enumerate(factors):
-            entries = blocks[bands, equation, unknown].reshape(-1, groups, LANES).swapaxes(0, 1)
-            self._coefficients[:, layer, :, 0], self._coefficients[:, layer, :, 1] = (
-                entries.real,
-                entries.imag,
-            )
+        # Reading these is the cost of a solve, so the last group of modes is not padded. Its spare lanes
+        # read the numbers that follow, and multiply them by zero.
+        self._coefficients = np.zeros(2 * layers * len(bands) * modes + LANES, np.float32)
+        start = 0
+        for first in range(0, modes, LANES):
+            entries = factors[:, bands, equation, unknown, first : first + LANES]
+            group = self._coefficients[start : start + 2 * entries.size].reshape(layers, len(bands), 2, -1)
+            group[:, :, 0], group[:, :, 1] = entries.real, entries.imag
+            start += group.size
         self._reach = reach
 
     def solve_in_place(self, modes: NDArray[np.complex64]) -> None:
@@ -59,20 +60,23 @@ def _solve(
     forward: int,
     reach: int,
 ) -> None:
-    size, layers, _ = modes.shape
+    size, layers, count = modes.shape
     rows = np.empty((2 * size * (layers + 2 * reach), 2, LANES), np.float32)
-    for group in range(len(coefficients)):
-        own = modes[:, :, LANES * group : LANES * (group + 1)]
+    for first in range(0, count, LANES):
+        own = modes[:, :, first : first + LANES]
+        width = own.shape[2]
         rows[:] = 0
         for unknown, layer, lane in np.ndindex(own.shape):
             row, value = 2 * size * (layer + reach) + unknown, own[unknown, layer, lane]
             rows[row, 0, lane], rows[row, 1, lane] = value.real, value.imag
         for sweep in range(2 * layers):
             layer = sweep if sweep < layers else 2 * layers - 1 - sweep
-            near, first = 2 * size * layer, (group * layers + layer) * len(targets)
-            for entry in range(0, forward) if sweep < layers else range(forward, len(targets)):
-                step = np.uint32(entry)
-                add_product(rows, near + targets[step], coefficients, first + entry, near + sources[step])
+            near, start = 2 * size * layer, 2 * len(targets) * (first * layers + layer * width)
+            for entry in range(forward) if sweep < layers else range(forward, len(targets)):
+                step, real = np.uint32(entry), start + 2 * width * entry
+                add_product(
+                    rows, near + targets[step], near + sources[step], coefficients, real, real + width
+                )
         for unknown, layer, lane in np.ndindex(own.shape):
             row = 2 * size * (layer + reach) + size + unknown
             own[unknown, layer, lane] = complex(rows[row, 0, lane], rows[row, 1, lane])

@@ -58,6 +58,8 @@ class Stepper:
         self._solve: Solve | None = None
         self._fewest, self._credit = math.inf, 0.0
         self._steps_without_cheap = 0
+        self._noise = 0.0
+        """The update that rounding alone causes, once measured with this preconditioner."""
 
     def advance(self, old: Array) -> Array:
         """The solution of the step that the system has been set up for, or `StepFailed`."""
@@ -95,6 +97,7 @@ class Stepper:
         self._solve = None  # freed first, so that two are never in memory
         self._weights = 1 / self.system.scale(state)
         self._fewest, self._credit = math.inf, linearisation.cost
+        self._noise = 0.0
         try:
             self._solve = linearisation.build(state)
         except np.linalg.LinAlgError:
@@ -109,7 +112,7 @@ class Stepper:
             update = self._update(x)
             scaled = update * self._weights
             size = self._largest(scaled)
-            if size <= _TOLERANCE:
+            if size <= max(_TOLERANCE, self._noise):
                 return x - update, True
             if not size < 1e3 * least:
                 break
@@ -152,6 +155,8 @@ class Stepper:
         residual = self.system.residual(x)
         change = self.system.residual(x + nudge) - residual
         noise = self._largest(self._solve(change) * self._weights)
+        if size <= 4 * noise:
+            self._noise = size
         return size <= 4 * noise or self._largest(residual) <= self._largest(change)
 
     def _update(self, x: Array) -> Array:

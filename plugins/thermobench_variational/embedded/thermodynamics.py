@@ -55,6 +55,7 @@ def _perfect_gas(gamma: float, energy: Array, old: Array, change: Array, out: Ar
             )
 
 
+@np.errstate(all="ignore")  # a quotient of 0/0 is evaluated, and then not chosen
 def gradient(gas: Gas, energy: Array, old: Array, change: Array, out: Array) -> None:
     """Write δ₁ and δ₂ to `out`, from the old ε, the old (ρ, s) and their change."""
     if gas.gamma:

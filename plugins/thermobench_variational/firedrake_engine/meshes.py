@@ -28,8 +28,7 @@ def build_mesh(case: Case, n: int, marks: Mapping[str, int]) -> Any:
         for name, mark in marks.items():
             for facet in (walls[name] + first_vertex).astype(fd.utils.IntType):
                 plex.setLabelValue("Face Sets", plex.getFullJoin(facet)[0], mark)
-    mesh = fd.Mesh(plex)
-    return _unwrapped(mesh, case, n) if any(domain.periodic) else mesh
+    return _unwrapped(fd.Mesh(plex), case, n)
 
 
 def _box(case: Case, n: int) -> tuple[Array, Indices, dict[str, Indices]]:
@@ -54,11 +53,15 @@ def _box(case: Case, n: int) -> tuple[Array, Indices, dict[str, Indices]]:
 
 
 def _unwrapped(mesh: Any, case: Case, n: int) -> Any:
-    """Give each cell its own corners, so that those on a periodic seam lie at the far end."""
+    """Give each cell its own corners, so that those on a periodic seam lie at the far end.
+
+    A mesh with no seam gets them too, so that all domains share their compiled forms.
+    """
     space = fd.VectorFunctionSpace(mesh, "DG", 1, variant="equispaced")
     coordinates = fd.Function(space).interpolate(mesh.coordinates)
-    nodes = space.cell_node_map().values
-    corners = coordinates.dat.data_ro[nodes]
-    wrapped = (np.ptp(corners, axis=1, keepdims=True) > 1.5 / n) & (corners < 0.5 / n)
-    coordinates.dat.data[nodes] = corners + wrapped * np.array(case.domain.size)
+    # The new mesh takes its ghost cells' corners as they are, with no exchange between ranks.
+    nodes, values = space.cell_node_map().values_with_halo, coordinates.dat.data_with_halos
+    corners = values[nodes]
+    wrapped = (np.ptp(corners, axis=1, keepdims=True) > 1.5 / n) & (corners < 0.5 / n) & case.domain.periodic
+    values[nodes] = corners + wrapped * np.array(case.domain.size)
     return fd.Mesh(coordinates)

@@ -1,0 +1,28 @@
+import importlib.util
+import os
+
+import pytest
+from hypothesis import settings
+
+# The tests run side by side, so threads would only get in each other's way.
+for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+    os.environ[name] = "1"
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+IN_CI = bool(os.environ.get("CI"))
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("firedrake") and not importlib.util.find_spec("firedrake"):
+        if IN_CI and os.environ.get("THERMOBENCH_FIREDRAKE") != "none":
+            pytest.fail("Firedrake is missing, and CI may not skip its tests; run make firedrake")
+        pytest.skip("needs Firedrake")
+    if item.get_closest_marker("tools") and not IN_CI:
+        pytest.skip("needs Chromium, VTK or a package index; set CI=true to run it")
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)

@@ -1,0 +1,106 @@
+"""Ways to run a case, and the interface's definition of agreement."""
+
+import json
+import os
+import subprocess
+import sys
+import textwrap
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import tomli_w
+
+from thermobench import Case, load_case
+from thermobench.run.execution import Machine, execute
+from thermobench.run.job import plan, with_key
+from thermobench.run.loop import TimeLoop, as_series
+from thermobench.run.norms import exact_errors
+from thermobench.spec import expand_one
+from thermobench.studies.entries import entry_for
+from thermobench.studies.results import Run
+
+ROOT = Path(__file__).parents[1]
+COMMAND = [sys.executable, "-c", "from thermobench.cli import main; main()"]
+
+
+class Simulated(NamedTuple):
+    series: dict
+    metrics: dict
+    simulation: object
+
+
+def simulate(case, spec, settings=None):
+    """A run in this process, with nothing stored."""
+    job = plan(expand_one(spec), case if isinstance(case, Case) else load_case(case, settings))
+    assert job.refusal is None
+    simulation = job.scheme.start(job.case)
+    series = as_series([row for _, row in TimeLoop(job.case, simulation, job.diagnostics)])
+    metrics = exact_errors(job.case, simulation, job.n) if job.case.forced else {}
+    for diagnostic in job.diagnostics:
+        metrics |= diagnostic().summarise(job.case, series)
+    return Simulated(series, metrics, simulation)
+
+
+def stored(case, spec, settings=None, folder="out", **machine):
+    """A run in a worker, stored as a study would store it, but with no figures."""
+    job = with_key(plan(expand_one(spec), load_case(case, settings), machine.get("ranks", 1)))
+    (outcome,) = execute([job], Path(folder), Machine(**machine))
+    run = Run(entry_for(job, outcome, Path(folder)), Path(folder))
+    run.reused = outcome.reused
+    return run
+
+
+def assert_agree(first, second, tolerance):
+    np.testing.assert_array_equal(first["t"], second["t"])
+    for name in ("energy", "mass", "entropy", "kinetic_energy", "velocity_l2"):
+        assert np.abs(first[name] - second[name]).max() <= tolerance * np.abs(first[name]).max(), name
+    for name in ("energy_drift", "mass_drift"):
+        assert np.abs(first[name] - second[name]).max() <= tolerance, name
+
+
+def assert_exact_laws(metrics):
+    assert metrics["energy_drift_max"] <= 1e-13
+    assert metrics["mass_drift_max"] <= 1e-13
+    assert metrics["cell_violations"] == 0
+
+
+def cli(*arguments, status=0, env=None, **options):
+    done = subprocess.run(
+        [*COMMAND, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        env=env or dict(os.environ),
+        **options,
+    )
+    assert done.returncode == status, done.stdout + done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def cli_json(*arguments, **options):
+    def refuse(constant):
+        raise AssertionError(f"{constant} is not strict JSON")
+
+    return json.loads(cli(*arguments, "--json", **options).stdout, parse_constant=refuse)
+
+
+def write_case(document, name="case.toml"):
+    Path(name).write_text(tomli_w.dumps(document), "utf-8")
+    return name
+
+
+def with_plugins(**sources):
+    """An environment in which each source is an installed plugin, found through its entry point."""
+    folder = Path("site").absolute()
+    for name, source in sources.items():
+        information = folder / f"{name}-1.0.dist-info"
+        information.mkdir(parents=True, exist_ok=True)
+        (information / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {name}\nVersion: 1.0\n")
+        (information / "entry_points.txt").write_text(f"[thermobench]\n{name} = {name}\n")
+        (folder / f"{name}.py").write_text(textwrap.dedent(source), "utf-8")
+    return os.environ | {"PYTHONPATH": str(folder)}
+
+
+def example_source():
+    return (ROOT / "plugins/example/thermobench_example.py").read_text("utf-8")

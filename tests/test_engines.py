@@ -1,0 +1,115 @@
+"""Each engine is the other's test, and the number of ranks changes nothing."""
+
+import importlib.util
+
+import pytest
+
+import flows
+from support import assert_agree, assert_exact_laws, simulate, stored
+from thermobench import Declined, load_case
+from thermobench_variational import Variational
+
+firedrake = pytest.mark.firedrake
+
+BOXES = {
+    "periodic": flows.stirred(),
+    "closed": flows.stirred(periodic=()),
+    "periodic-insulated": flows.stirred(walls={}),
+    "periodic-upwards": flows.stirred(
+        periodic=("z",), walls={"left": {"temperature": 1.3}, "right": {"heat_flux": -0.02}}
+    ),
+}
+
+
+def assert_engines_agree(case, options):
+    embedded, other = (simulate(case, f"variational:{options}:engine={e}") for e in ("embedded", "firedrake"))
+    assert_agree(embedded.series, other.series, 1e-9)
+    assert embedded.simulation.dofs == other.simulation.dofs
+    for name in ("entropy_production", "cell_production_min", "wall_heat"):
+        assert other.metrics[name] == pytest.approx(embedded.metrics[name], rel=1e-7, abs=1e-10)
+    assert_exact_laws(embedded.metrics)
+    assert_exact_laws(other.metrics)
+
+
+@firedrake
+@pytest.mark.parametrize("degrees", ["r=1:q=0", "r=2:q=1", "r=3:q=3"])
+def test_the_engines_agree(degrees):
+    for case in BOXES.values():
+        assert_engines_agree(case, f"n=4:{degrees}")
+
+
+@firedrake
+def test_the_engines_agree_with_every_extension():
+    assert_engines_agree(flows.stirred(*flows.EXTENSIONS), "n=4")
+
+
+@firedrake
+@pytest.mark.parametrize(
+    ("case", "spec"),
+    [
+        (flows.stirred(), "variational:n=4:engine=firedrake"),
+        (flows.stirred(*flows.EXTENSIONS, dimension=3, steps=4), "variational:n=3"),
+    ],
+    ids=["2D", "3D"],
+)
+def test_one_and_two_ranks_agree(case, spec):
+    one, two = (stored(case, spec, folder=f"on{ranks}", ranks=ranks) for ranks in (1, 2))
+    assert (one.status, two.status) == ("done", "done"), (one.reason, two.reason)
+    assert_agree(one.series, two.series, 1e-10)
+    assert two.fields["temperature"] == pytest.approx(one.fields["temperature"], rel=1e-10)
+    assert_exact_laws(two.metrics)
+
+
+@firedrake
+def test_an_error_on_one_rank_ends_the_run():
+    class FailsOnRankOne(Variational):
+        def start(self, case):
+            simulation = super().start(case)
+            if simulation.rank == 1:
+                simulation.step = lambda t: 1 / 0
+            return simulation
+
+    run = stored(flows.stirred(), FailsOnRankOne(n=4), ranks=2, launcher="mpiexec -n {ranks}")
+    assert run.status == "failed"
+    assert "ZeroDivisionError" in run.reason
+
+
+@firedrake
+def test_petsc_options_reach_the_solver_and_change_no_result():
+    case = flows.stirred(steps=3)
+    options = "-pc_type asm -sub_pc_type ilu -ksp_rtol 1e-6"
+    iterative = simulate(case, f"variational:n=4:petsc={options}")
+    assert iterative.simulation.system._ksp.pc.getType() == "asm"
+    assert_agree(simulate(case, "variational:n=4").series, iterative.series, 1e-10)
+    with pytest.warns(UserWarning, match="ksp_rtoll"):
+        simulate(case, "variational:n=4:petsc=-ksp_rtoll 1e-6")
+
+
+@firedrake
+def test_new_numbers_compile_no_forms():
+    from pyop2.global_kernel import GlobalKernel
+
+    def kernels(case, spec):
+        seen = set()
+        with pytest.MonkeyPatch.context() as patch:
+            call = GlobalKernel.__call__
+            patch.setattr(GlobalKernel, "__call__", lambda k, *a: (seen.add(k.cache_key), call(k, *a))[1])
+            simulate(case, spec)
+        return seen
+
+    case = flows.stirred(steps=1)
+    first = kernels(case, "variational:n=4:engine=firedrake")
+    case["fluid"] |= {"viscosity": 0.03, "gamma": 1.3, "potential": "z"}
+    case["walls"] = case["walls"] | {"bottom": {"temperature": 1.7}}
+    assert first
+    assert kernels(case, "variational:n=5:dt=0.01:penalty=0.1:sharpness=3:engine=firedrake") <= first
+
+
+def test_auto_is_embedded_on_a_2d_box():
+    assert Variational().prepare(load_case("rb-flux"), 1).engine == "embedded"
+
+
+def test_without_firedrake_a_case_that_needs_it_is_declined_with_the_remedy(monkeypatch):
+    monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
+    with pytest.raises(Declined, match=r"a 3D case needs Firedrake.*make firedrake"):
+        Variational().prepare(load_case("rotating-layer"), 1)

@@ -1,0 +1,177 @@
+"""Case files, formulas and specs as people write them, and as they should not."""
+
+import codecs
+import contextlib
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from support import ROOT, cli, cli_json
+from thermobench import InputError, load_case
+from thermobench.case.parser import parse
+from thermobench.run.job import plan, with_key
+from thermobench.spec import expand, expand_one
+
+CLEAN = (ROOT / "cases/rb-flux.toml").read_text("utf-8")
+
+
+def load(data):
+    Path("a cäse.toml").write_bytes(data if isinstance(data, bytes) else data.encode())
+    return load_case("a cäse.toml")
+
+
+def physics(case):
+    points = np.random.default_rng(0).random((50, 2)) * case.domain.size
+    state = case.initial(points)
+    numbers = [state.density, state.temperature, state.velocity, case.fluid.conductivity(points)]
+    return case.title, case.parameters, case.steps, case.domain.periodic, [each.tolist() for each in numbers]
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        codecs.BOM_UTF8 + CLEAN.encode(),
+        CLEAN.encode("utf-16"),
+        CLEAN.encode("utf-16-be"),
+        CLEAN.encode("cp1252"),
+        CLEAN.replace("\n", "\r\n"),
+        CLEAN.replace("[fluid]", "[Fluid]").replace("bottom = { heat_flux", "Bottom = { HEAT_FLUX"),
+        CLEAN.replace("1 - z", "1 − z").replace("Re * Pr", "Re × Pr").replace(")^2", ")²"),
+        CLEAN.replace("Z = 2", 'Z = "2 * π / pi"'),
+    ],
+    ids=["bom", "utf-16", "utf-16-be", "cp1252", "crlf", "letter-case", "pasted", "pi"],
+)
+def test_a_file_as_people_write_it_gives_the_clean_case(data):
+    assert physics(load(data)) == physics(load(CLEAN))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("viscosity", "viscocity", "fluid: unknown key 'viscocity'; did you mean 'viscosity'"),
+        ('"1 / Re"', '"1 / RE"', "fluid.viscosity: unknown symbol 'RE'; did you mean 'Re'"),
+        ("m = 0", 'm = "Ra"', "circular definition"),
+        ("top = { ", "top = { temperature = 1, ", "walls.top: has both temperature and heat_flux"),
+        ("top = {", "left = {", "walls.left: x is periodic"),
+        ("velocity = [0, ", "velocity = [0, 0, ", "initial.velocity: has 3 components"),
+        ('"1 / Re"', "-0.1", "fluid.viscosity: must be finite and not negative"),
+        ('"(1 + Z * (1 - z))^m"', '"z - 0.5"', "initial.density: must be positive and finite.* at x = "),
+        ('"1 + Z * (1 - z)"', '"log(z - 2)"', "initial.temperature: must be positive and finite"),
+        ("Pr = 2.5", "Pr = 2,5", "Pr = 2,5.*decimal comma"),
+        ("Pr = 2.5", 'Pr = "2,5"', "parameters.Pr: .*comma"),
+        ('"kappa * Z"', '"2 Z"', "walls.top.heat_flux: an operator is missing"),
+        ("Z = 2", 'Z = "9^9^9^9"', "parameters.Z: .*not finite"),
+        ("Z = 2", f'Z = "{"(" * 300}2{")" * 300}"', "nests more than"),
+        ("Z = 2", f'Z = "{"1+" * 6000}1"', "shorten it"),
+        ("Z = 2", "Z = \"__import__('os').getpid()\"", "has no meaning"),
+        ("Z = 2", "Z = 2\n" + "#" * 10**6, "larger than"),
+        ('gamma = "gamma"', 'internal_energy = "rho^2 - s"', "must be a value of ∂ε/∂s.* at x = "),
+        ('gamma = "gamma"', 'internal_energy = "5 * s - s^2"', "heat capacity.* at x = "),
+        ("[parameters]", "format = 2\n[parameters]", "upgrade thermobench"),
+    ],
+    ids=range(20),
+)
+def test_a_bad_case_gets_one_line_with_its_file_key_and_cause(old, new, message):
+    assert old in CLEAN
+    with pytest.raises(InputError, match=f"^a cäse.toml: .*{message}") as error:
+        load(CLEAN.replace(old, new))
+    assert "\n" not in str(error.value)
+
+
+def test_an_exact_solution_that_contradicts_a_wall_is_refused():
+    with pytest.raises(InputError, match="contradicts the wall 'top'"):
+        load_case("mms", {"walls.top.temperature": 1.1})
+
+
+def test_steps_are_counted_in_integers():
+    case = load_case("rb-flux", {"time.step": 0.1, "time.end": 1})
+    assert [case.time(k) for k in range(case.steps + 1)] == [k / 10 for k in range(11)]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("compare rb-flx", "did you mean 'rb-flux'"),
+        ("compare -s variatonal", "did you mean 'variational'"),
+        ("compare -s variational:penalti=1", "did you mean 'penalty'"),
+        ("compare --set time.ende=1", "did you mean 'end'"),
+        ("compare --set Ra=1000", "nothing physical depends on it"),
+        ("compare --set time.step=0.3", "use 9.9 or 10.2"),
+        ("compare -s variational:n=1", "periodic direction x, which needs at least 3"),
+        ("compare -s variational:n=100000", "GB of memory"),
+        ("compare -s variational:n=4:r=0", "r must be greater than or equal to 1"),
+        ("converge rb-flux -s variational:n=4,8", "--reference"),
+        ("onset rb-flux -s variational --vary Z --rayleigh a", "write numbers"),
+        ("check variational --law enrgy", "did you mean 'energy'"),
+        ("report nowhere", "there is no nowhere/summary.json"),
+    ],
+)
+def test_bad_arguments_get_one_line_and_status_2_before_anything_runs(arguments, message):
+    (line,) = cli(*arguments.split(), status=2).stderr.splitlines()
+    assert message in line
+    assert not list(Path().iterdir())
+
+
+def test_when_nothing_can_run_the_status_is_2():
+    assert "perfect gas" in cli("compare", "van-der-waals", "-s", "finite-volume", status=2).stderr
+
+
+def test_a_new_case_runs_from_a_path_with_spaces_and_is_never_overwritten():
+    cli("new", "case", "été 1/my case")
+    arguments = "été 1/my case.toml", "--set", "time.end=0.1", "-o", "résultats 1"
+    assert [run["status"] for run in cli_json("compare", *arguments)["runs"]] == ["done"] * 2
+    assert "already exists" in cli("new", "case", "été 1/my case", status=2).stderr
+
+
+def test_a_sweep_gives_every_combination_with_the_last_changing_fastest():
+    options = [(c.scheme.n, c.scheme.xi) for c in expand("finite-volume:n=4,8:xi=1/2,off")]
+    assert options == [(4, 0.5), (4, "off"), (8, 0.5), (8, "off")]
+    many = ",".join(map(str, range(1, 41)))
+    with pytest.raises(InputError, match="1600 runs"):
+        expand(f"variational:n={many}:penalty={many}")
+
+
+def test_the_spelling_of_a_spec_is_no_part_of_the_key():
+    case = load_case("rb-flux")
+    first, second = (with_key(plan(expand_one(s), case)) for s in ("variational", "variational:dt=1/80:n=8"))
+    assert first.file == second.file
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("-2^2", -4),
+        ("2^3^2", 512),
+        ("2 * 3^2", 18),
+        ("gamma + E + lambda", 6),
+        ("where(1 < E < 3, min(4, 5, 6), 0)", 4),
+        ("10⁻² × π", math.pi / 100),
+    ],
+)
+def test_formulas_mean_what_they_say(text, value):
+    assert parse(text, {"gamma": 1, "E": 2, "lambda": 3}).constant == pytest.approx(value)
+
+
+def jumbles(*pieces):
+    return st.one_of(st.text(max_size=30), st.lists(st.sampled_from(pieces), max_size=14).map("".join))
+
+
+@settings(max_examples=1500)
+@given(jumbles(*"xa019.e+-*/^(),<> ²π", "**", "==", "sin(", "where(", "max(", "1e999", "not ", "lambda"))
+def test_any_formula_gives_a_result_or_our_own_error(text):
+    with contextlib.suppress(InputError):
+        assert parse(text, {"a": 2.0}, ("x", "z"))(np.ones((3, 2))).shape == (3,)
+
+
+@settings(max_examples=1000)
+@given(
+    st.sampled_from(["", "variational:", "finite-volume:"]),
+    jumbles(*":=,-./^0149 ", ":n=", "n=", ":xi=", ":dt=", ":engine=", "off", "nan", "1e400", "e"),
+)
+def test_any_spec_gives_schemes_or_our_own_error(name, rest):
+    with contextlib.suppress(InputError):
+        assert all(choice.scheme.name for choice in expand(name + rest))
