@@ -18,7 +18,11 @@ import thermobench
 
 STEP = 1 / 80
 SPECTRAL = Path(__file__).with_name("rb-flux-spectral.npz")
-CANDIDATES = ["variational:r=4:q=3:n=12:dt=1/20"]
+CANDIDATES = [
+    "variational:r=4:q=3:n=12:dt=1/20",
+    "variational:r=4:q=4:n=8:dt=1/30",
+    "variational:r=3:q=3:n=12:dt=1/25",
+]
 HAS_FIREDRAKE = importlib.util.find_spec("firedrake") is not None
 
 

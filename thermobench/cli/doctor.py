@@ -14,7 +14,7 @@ from thermobench.run.processes import worker_environment
 
 _BUILD = "make firedrake   (in a checkout of thermobench)"
 _H5PY = "import h5py, json; print(json.dumps([h5py.version.hdf5_version, h5py.get_config().mpi]))"
-_RANKS = "from mpi4py import MPI; MPI.COMM_WORLD.barrier(); print(MPI.COMM_WORLD.size)"
+_RANKS = "from mpi4py import MPI; world = MPI.COMM_WORLD; world.barrier(); world.rank or print(world.size)"
 _FIREDRAKE = "from firedrake import *; print(assemble(1 * dx(domain=UnitSquareMesh(1, 1))))"
 # Asked of the library that PETSc is linked with: its headers may be gone, or belong to another HDF5.
 _PETSC_HDF5 = """

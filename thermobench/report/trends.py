@@ -61,7 +61,7 @@ def convergence(title: str, parts: Sequence[Summary]) -> Iterator[Picture]:
                 axes.annotate(
                     slope,
                     points[0],
-                    (-5, 0),
+                    (-5 - 19 * (index % 2), 0),  # neighbouring curves often end on one point
                     textcoords="offset points",
                     ha="right",
                     va="center",
@@ -72,7 +72,7 @@ def convergence(title: str, parts: Sequence[Summary]) -> Iterator[Picture]:
             sizes, [f"1/{1 / h:.0f}" if abs(1 / h - round(1 / h)) < 1e-9 else f"{h:.3g}" for h in sizes]
         )
         axes.xaxis.set_minor_locator(NullLocator())
-        axes.set_xlim(left=sizes[0] * (sizes[0] / sizes[-1]) ** 0.18)
+        axes.set_xlim(left=sizes[0] * (sizes[0] / sizes[-1]) ** (0.3 if len(curves) > 1 else 0.18))
     legend_below(figure)
     yield Picture(
         "convergence", "L² errors at the end. Each number is the slope between the two finest runs.", figure

@@ -1,6 +1,8 @@
 """The engine that runs everything: 3D, Gmsh meshes and MPI."""
 
+import importlib
 import os
+import sys
 from pathlib import Path
 
 from mpi4py import MPI
@@ -12,3 +14,10 @@ os.environ.setdefault("FIREDRAKE_CACHE_DIR", str(_CACHE / "thermobench" / "forms
 # The core imports a parallel h5py without starting MPI, which Firedrake then expects to find running.
 if not MPI.Is_initialized():
     MPI.Init_thread()
+
+# PETSc would take the program's arguments for options of its own.
+_arguments, sys.argv = sys.argv, sys.argv[:1]
+try:
+    importlib.import_module("firedrake")
+finally:
+    sys.argv = _arguments
