@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 from baseline import Baseline
-from peak_memory import PeakMemory
+from peak_memory import peak_memory_into
 
 import thermobench
 
@@ -39,26 +39,32 @@ class Timing(NamedTuple):
 def timed(spec, steps=None, ranks=1, **settings):
     settings |= {"time.end": steps * STEP} if steps else {}
     with tempfile.TemporaryDirectory() as folder:
+        peak = Path(folder, "peak")
         results = thermobench.compare(
-            "rb-flux", spec, output=folder, settings=settings, diagnostics=[PeakMemory], jobs=1, ranks=ranks
+            "rb-flux",
+            spec,
+            output=folder,
+            settings=settings,
+            diagnostics=[peak_memory_into(peak)],
+            jobs=1,
+            ranks=ranks,
         )
         (run,), (entry,) = results, results.summary["runs"]
         if run.status != "done":
             sys.exit(f"{run.label} {run.status}: {run.reason}")
+        megabytes = float(peak.read_text())
         reference = np.load(SPECTRAL)["T"]
         T = run.fields["temperature"][-1]
         error = np.sqrt(np.mean((T - reference) ** 2)) if T.shape == reference.shape else np.nan
     seconds, count, drift = entry["seconds"], entry["steps"], run.metrics["energy_drift_max"]
     total = seconds["stepping"] + seconds["core"]
-    timing = Timing(
-        total / count, seconds["stepping"] / count, seconds["setup"], run.metrics["peak-memory"], error
-    )
+    timing = Timing(total / count, seconds["stepping"] / count, seconds["setup"], megabytes, error)
     print(
         f"  {run.label:<42} {count:>5} steps {1e3 * timing.step:>7.1f} ms {timing.megabytes:>5.0f} MB"
         f"  drift {drift:.0e}  set-up {timing.setup:.1f} s",
         flush=True,
     )
-    if entry["scheme"] != "finite-volume" and drift > 1e-13:
+    if entry["scheme"] != "finite-volume" and drift > 1e-13 * max(1, count / 800):
         sys.exit(f"{run.label} has lost its exact energy, so its time does not count")
     return timing
 

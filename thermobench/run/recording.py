@@ -59,6 +59,7 @@ class Recording:
         if checkpoint:
             self._resume(StoredRun(checkpoint))
         # Sampling may compile or build a search tree, which is set-up like any other.
+        self.grid.prepare_to_paint(self.simulation)
         self.frame = self.grid.fields(self.simulation)
         self.seconds["setup"] = time.perf_counter() - started
         self.started = self.written = time.perf_counter()

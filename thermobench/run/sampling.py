@@ -7,7 +7,7 @@ import numpy as np
 from thermobench.case.domain import grid_axes, grid_points
 from thermobench.case.formula import Array
 from thermobench.case.model import Case
-from thermobench.diagnostics.shapes import check_fields
+from thermobench.diagnostics.shapes import check_fields, check_state
 from thermobench.diagnostics.snapshot import entropy_and_temperature
 from thermobench.scheme import Simulation
 
@@ -41,13 +41,22 @@ class OutputGrid:
             values["pressure"] = self.case.fluid.gas.pressure(values["density"], values["entropy"])
         return {name: v.reshape(-1, *self.shape, *v.shape[1:]).mean(axis=0) for name, v in values.items()}
 
+    def prepare_to_paint(self, simulation: Simulation) -> None:
+        state = simulation.state()
+        check_state(state, self.case.domain.dimension)
+        self._nearest = self._find_nearest(simulation, state.points)
+
     def paint(self, simulation: Simulation, points: Array, by_cell: Array) -> Array:
         """A value for each of the scheme's cells, shown wherever one of that cell's points is nearest."""
         if self._nearest is None or self._nearest[0] is not points:
-            from scipy.spatial import KDTree
-
-            distance, index = KDTree(points.reshape(-1, points.shape[-1])).query(self.points)
-            mine = np.argmin(simulation.allgather(distance), axis=0) == simulation.rank
-            self._nearest = points, index // points.shape[1], mine
+            self._nearest = self._find_nearest(simulation, points)
         _, cell, mine = self._nearest
         return np.add.reduce(simulation.allgather(np.where(mine, by_cell[cell], 0))).reshape(self.shape)
+
+    def _find_nearest(self, simulation: Simulation, points: Array) -> tuple[Array, np.ndarray, np.ndarray]:
+        """The points, the nearest cell to each of the grid's, and whether this rank has that cell."""
+        from scipy.spatial import KDTree
+
+        distance, index = KDTree(points.reshape(-1, points.shape[-1])).query(self.points)
+        mine = np.argmin(simulation.allgather(distance), axis=0) == simulation.rank
+        return points, index // points.shape[1], mine

@@ -31,6 +31,7 @@ class Pending:
 class RunWriter:
     def __init__(self, path: Path, axes: Mapping[str, Array], attributes: Mapping[str, Any]) -> None:
         self.path, self.axes, self.attributes = path, axes, attributes
+        self._h5py = hdf5()
         self._base: Path | None = None
         self._keep: tuple[int, int] | None = None
 
@@ -56,9 +57,9 @@ class RunWriter:
 
     def _open(self, stream: Any) -> Any:
         if self._base:
-            return hdf5().File(stream, "r+")
+            return self._h5py.File(stream, "r+")
         # Remembering free space lets each checkpoint reuse the room of the one before.
-        return hdf5().File(stream, "w", fs_strategy="fsm", fs_persist=True)
+        return self._h5py.File(stream, "w", fs_strategy="fsm", fs_persist=True)
 
     def _add(self, file: Any, pending: Pending) -> None:
         _append_rows(file.require_group("series"), pending.rows)

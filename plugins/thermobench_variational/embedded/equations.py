@@ -88,20 +88,20 @@ class Equations:
 
     def budget(self) -> Budget:
         """The left-hand side of the entropy equation for w = 1 on each cell, at the evaluated state."""
-        transport, conduction = terms = np.empty((2, self.mesh.slots))
+        transport, conduction = terms = np.zeros((2, self.mesh.slots))
         for f in self.patches:
             f.recall()
             forms.rate_and_b(0.0, f.old[1], f.change[1], f.u, f.w)
-            transport[f.slots] = f.tested_with_T()
+            f.test_with_T(transport)
             f.w[:] = 0
             forms.d_flux(f.kappa, f.T, f.w)
-            conduction[f.slots] = f.tested_with_T()
+            f.test_with_T(conduction)
         e = self.traces
         self._advect(e, e.s)
-        transport += e.tested_with_T()
+        e.test_with_T(transport, orders=1)
         e.w[:] = 0
         forms.d_flux_facets(*self._pairs, e.kappa, self._penalty, e.T, e.w)
-        conduction += e.tested_with_T()
+        e.test_with_T(conduction, orders=2)
 
         transport, conduction = terms[:, self.mesh.real]
         for wall in self.walls.values():

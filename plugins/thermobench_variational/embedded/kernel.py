@@ -44,3 +44,12 @@ def values_at(coefficients: Array, cells: NDArray[np.intp], table: Array) -> Arr
         values[0, p] += table[p, basis] * coefficients[0, basis, cells[p]]
         values[1, p] += table[p, basis] * coefficients[1, basis, cells[p]]
     return values
+
+
+@kernel
+def add_integrals(weights: Array, factors: Array, test: Array, out: Array) -> None:
+    """Add to each slot's `out` a form's value for one test function. Arrays are (derivative, point, slot)."""
+    for order, point in np.ndindex(factors.shape[:2]):
+        a, b = factors[order, point], test[order, point]
+        for slot in range(len(out)):
+            out[slot] += weights[point] * a[slot] * b[slot]

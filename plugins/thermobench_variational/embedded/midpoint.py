@@ -3,7 +3,7 @@
 import numpy as np
 
 from thermobench import Array, Case
-from thermobench_variational.embedded.kernel import gather, work_array
+from thermobench_variational.embedded.kernel import add_integrals, gather, work_array
 from thermobench_variational.embedded.mesh import BoxMesh
 
 
@@ -68,6 +68,8 @@ class Traces:
         for order in range(orders):
             halves += self.mesh.element.trace_test[order] @ self.w[order].reshape(2, -1, half)
 
-    def tested_with_T(self) -> Array:
-        products = np.einsum("dp,dp->p", self.w, self.T).reshape(2, -1, self.mesh.half)
-        return (self.mesh.element.edge_weights.ravel() @ products).ravel()
+    def test_with_T(self, out: Array, orders: int) -> None:
+        weights, half = self.mesh.element.edge_weights.ravel(), self.mesh.half
+        w, T = (each.reshape(2, 2, 1, -1, half) for each in (self.w, self.T))
+        for order, side in np.ndindex(orders, 2):
+            add_integrals(weights, w[order, side], T[order, side], out[side * half : (side + 1) * half])

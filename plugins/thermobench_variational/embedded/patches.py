@@ -6,7 +6,7 @@ import numpy as np
 
 from thermobench import Array, Case
 from thermobench_variational.embedded import thermodynamics
-from thermobench_variational.embedded.kernel import work_array
+from thermobench_variational.embedded.kernel import add_integrals, work_array
 from thermobench_variational.embedded.midpoint import Coefficients
 
 _POINTS_AT_ONCE = 3300
@@ -90,8 +90,8 @@ class Patch:
         """Write the tests of `w` with each scalar basis function."""
         np.matmul(self.element.scalar_test, self.w.reshape(-1, len(self.turn)), out=out[:, self.slots])
 
-    def tested_with_T(self) -> Array:
-        return self.element.weights @ np.einsum("dp,dp->p", self.w, self.T).reshape(-1, len(self.turn))
+    def test_with_T(self, out: Array) -> None:
+        add_integrals(self.element.weights, self.by_slot(self.w, 3), self.by_slot(self.T, 3), out[self.slots])
 
     def _evaluate_coefficients(self) -> None:
         for values, formula in self._varying:

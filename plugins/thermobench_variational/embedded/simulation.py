@@ -25,6 +25,8 @@ class EmbeddedSimulation(Simulation):
         self.stepper = BoxStepper(self.equations, self._projection(initial_degree(options)))
         self._points = self.mesh.physical(self.element.points, self.mesh.real).transpose(1, 0, 2)
         self._weights = np.repeat(self.element.weights[:, None], self.mesh.cells, axis=1).T
+        with np.errstate(all="ignore"):
+            self.equations.budget()  # loads its kernels
         self._sampled: tuple[Array, np.ndarray, Array, Array] | None = None
 
     def step(self, t: float) -> None:
