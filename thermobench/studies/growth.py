@@ -1,18 +1,22 @@
 """The exponential rate of a norm, from the straight part of its logarithm."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial import Polynomial
 
 from thermobench.case.formula import Array
 
 _BLOCKS = 30
 _SHORTEST = 4
-"""A straight part spans at least this many blocks."""
+"""A straight part spans at least this many slopes between blocks, and a rippled one twice as many."""
 _RELATIVE_BEND = 0.02
 _ABSOLUTE_BEND = 0.03
 """In e-foldings over the whole run. It lets a rate near zero count as straight."""
 _SCATTER = 0.02
+_DEEPEST_FALL = 10
+"""In e-foldings below the peak. A curve that flattens further down has met its floor."""
 
 
 class Fit(NamedTuple):
@@ -23,38 +27,64 @@ class Fit(NamedTuple):
 
 
 def straight_part(t: Array, norm: Array) -> Fit | None:
-    """The longest stretch whose blocks all have one slope, leaving out a final floor or saturation."""
+    """The longest stretch whose blocks all have one slope, leaving out a final floor or saturation.
+
+    Where sound waves ripple every stretch, it is the longest along which their envelope is straight.
+    """
     if len(t) < 2 * _BLOCKS or not np.all(norm[1:] > 0):
         return None
     t, log = t[1:], np.log(norm[1:])
     blocks = np.array_split(np.arange(len(t)), _BLOCKS)
-    # Slopes between block means are blind to sound waves that ripple the curve.
     times, means = (np.array([values[block].mean() for block in blocks]) for values in (t, log))
     slopes = np.diff(means) / np.diff(times)
-    usable = _before_plateau(slopes, means, t[-1])
+    usable = min(_before_saturation(slopes, means, t[-1]), _before_floor(slopes, means))
 
-    for length in range(usable, _SHORTEST - 1, -1):
-        for first in range(usable - length, -1, -1):
-            window = slopes[first : first + length]
-            if np.ptp(window) <= 2 * (_RELATIVE_BEND * abs(window.mean()) + _ABSOLUTE_BEND / t[-1]):
-                part = np.concatenate(blocks[first : first + length + 1])
-                line = np.polynomial.Polynomial.fit(t[part], log[part], 1).convert()
-                if np.std(log[part] - line(t[part])) < _SCATTER * max(1, np.ptp(log[part])):
-                    start, end = t[part[[0, -1]]]
-                    return Fit(float(line.deriv()(0)), float(start), float(end), float(line(start)))
+    for first, last in _stretches(usable, _SHORTEST):
+        window, part = slopes[first:last], np.concatenate(blocks[first : last + 1])
+        straight = np.ptp(window) <= 2 * (_RELATIVE_BEND * abs(window.mean()) + _ABSOLUTE_BEND / t[-1])
+        if straight and (fit := _fit(t[part], log[part], _SCATTER * max(1, np.ptp(log[part])))):
+            return fit
+
+    # A short fall of the envelope is only the transient, from which growth may yet emerge.
+    envelope = np.array([np.logaddexp.reduce(2 * log[block]) - np.log(len(block)) for block in blocks]) / 2
+    for first, last in _stretches(usable, 2 * _SHORTEST):
+        values = envelope[first : last + 1]
+        if np.ptp(values) > _DEEPEST_FALL / 2 and (
+            fit := _fit(times[first : last + 1], values, _SCATTER / 2 * np.ptp(values))
+        ):
+            return fit
     return None
 
 
-def _before_plateau(slopes: Array, means: Array, duration: float) -> int:
+def _stretches(usable: int, shortest: int) -> Iterator[tuple[int, int]]:
+    """First and last blocks: the longest stretch first, and of equal ones the latest."""
+    for length in range(usable, shortest - 1, -1):
+        for first in range(usable - length, -1, -1):
+            yield first, first + length
+
+
+def _fit(t: Array, log: Array, scatter: float) -> Fit | None:
+    line = Polynomial.fit(t, log, 1).convert()
+    if np.std(log - line(t)) < scatter:
+        return Fit(float(line.deriv()(0)), float(t[0]), float(t[-1]), float(line(t[0])))
+    return None
+
+
+def _before_floor(slopes: Array, means: Array) -> int:
+    """How many slopes precede a floor, which may itself sink slowly."""
+    deep = np.flatnonzero(means < np.maximum.accumulate(means) - _DEEPEST_FALL)
+    if deep.size and abs(slopes[-1]) < 0.7 * abs(slopes[: deep[0]][-_SHORTEST:].mean()):
+        return int(deep[0])
+    return len(slopes)
+
+
+def _before_saturation(slopes: Array, means: Array, duration: float) -> int:
     """How many slopes precede a flat end. Flat is a rate too, unless a long rise or fall led to it."""
     steep = np.flatnonzero(np.abs(slopes) * duration > 1.5)
     if not steep.size or steep[-1] == len(slopes) - 1:
         return len(slopes)
     last = int(steep[-1]) + 1
     # The first blocks hold the transient, which falls steeply before any rate shows.
-    travelled = (
-        means[last] - means[min(last, _SHORTEST) :][: last + 1].min(),
-        means[min(last, _SHORTEST)] - means[last],
-    )
-    saturated, floored = travelled[0] > 1, travelled[1] > 3 or means[last] < np.log(1e-8)
-    return last if saturated or floored else len(slopes)
+    settled = min(last, _SHORTEST)
+    risen, fallen = means[last] - means[settled : last + 1].min(), means[settled] - means[last]
+    return last if risen > 1 or fallen > 3 else len(slopes)

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.polynomial import Polynomial
 
 from thermobench.case.loading import CaseSource, case_document, load_case
 from thermobench.case.parameters import resolve_parameters
@@ -61,16 +62,19 @@ def onset_study(
 
 
 def _critical(metrics: list[dict[str, Any]]) -> Summary:
-    """Where the rate, interpolated in log Ra, first turns from decay to growth."""
+    """Where the rate, interpolated in log Ra, first turns from decay to growth.
+
+    The curve bends, so a parabola takes in the next higher Ra too. A lower one may show another mode's rate.
+    """
     rates = sorted(
-        (each["rayleigh"], each["growth_rate"]) for each in metrics if each["growth_rate"] is not None
+        {(each["rayleigh"], each["growth_rate"]) for each in metrics if each["growth_rate"] is not None}
     )
-    for (low, decay), (high, growth) in pairwise(rates):
+    for index, ((low, decay), (high, growth)) in enumerate(pairwise(rates)):
         if decay < 0 <= growth:
-            return {
-                "critical_rayleigh": low * (high / low) ** (decay / (decay - growth)),
-                "onset_between": [low, high],
-            }
+            rayleigh, rate = np.transpose(rates[index : index + 3])
+            roots = Polynomial.fit(np.log(rayleigh), rate, len(rate) - 1).roots().real
+            root = roots[np.abs(roots - math.log(low * high) / 2).argmin()]
+            return {"critical_rayleigh": math.exp(root), "onset_between": [low, high]}
     return {"critical_rayleigh": None, "onset_between": None}
 
 
