@@ -38,12 +38,13 @@ def physics(case):
         CLEAN.encode("utf-16"),
         CLEAN.encode("utf-16-be"),
         CLEAN.encode("cp1252"),
+        "# Конвекция\n".encode("cp1251") + CLEAN.encode(),
         CLEAN.replace("\n", "\r\n"),
         CLEAN.replace("[fluid]", "[Fluid]").replace("bottom = { heat_flux", "Bottom = { HEAT_FLUX"),
         CLEAN.replace("1 - z", "1 − z").replace("Re * Pr", "Re × Pr").replace(")^2", ")²"),
         CLEAN.replace("Z = 2", 'Z = "2 * π / pi"'),
     ],
-    ids=["bom", "utf-16", "utf-16-be", "cp1252", "crlf", "letter-case", "pasted", "pi"],
+    ids=["bom", "utf-16", "utf-16-be", "cp1252", "cp1251-comment", "crlf", "letter-case", "pasted", "pi"],
 )
 def test_a_file_as_people_write_it_gives_the_clean_case(data):
     assert physics(load(data)) == physics(load(CLEAN))
@@ -80,6 +81,11 @@ def test_a_bad_case_gets_one_line_with_its_file_key_and_cause(old, new, message)
     with pytest.raises(InputError, match=f"^a cäse.toml: .*{message}") as error:
         load(CLEAN.replace(old, new))
     assert "\n" not in str(error.value)
+
+
+def test_a_title_in_an_unknown_code_page_is_not_guessed():
+    with pytest.raises(InputError, match="'title' is not UTF-8"):
+        load(CLEAN.replace("Rayleigh-Bénard", "Конвекция").encode("cp1251"))
 
 
 def test_an_exact_solution_that_contradicts_a_wall_is_refused():

@@ -17,6 +17,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# A word in another script, a letter in UTF-8, or a byte that Windows-1252 lacks.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\x80-\xff]\\|\xc3[\x80-\xbf]|[\x81\x8d\x8f\x90\x9d]")
 
 
 def read_document(path: Path) -> dict[str, Any]:
@@ -38,12 +40,26 @@ def _decode(data: bytes) -> str:
     encodings = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
     if not encodings and b"\0" in data[:2]:
         encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
-    for encoding in encodings or ["utf-8", "cp1252"]:
-        try:
-            return data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    raise InputError("is not text in an encoding that can be recognised; save it as UTF-8")
+    if not encodings:
+        return "\n".join(map(_decode_line, re.split(rb"\r+\n?|\n", data)))
+    try:
+        return data.decode(encodings[0])
+    except UnicodeDecodeError:
+        raise InputError(f"starts as {encodings[0].upper()} but is not; save it as UTF-8") from None
+
+
+def _decode_line(line: bytes) -> str:
+    """UTF-8, or else the Western code page. In a comment, a wrong guess does no harm."""
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        code = re.sub(rb"""("[^"]*"|'[^']*')|#.*""", lambda found: found[1] or b"", line)
+    if _NOT_WESTERN.search(code):
+        key = shorten(code.partition(b"=")[0].decode("ascii", "replace").strip())
+        raise InputError(
+            f"the line of {key} is not UTF-8, and its code page is unclear; save the file as UTF-8"
+        )
+    return line.decode("cp1252", "replace")
 
 
 def _parse(text: str) -> dict[str, Any]:

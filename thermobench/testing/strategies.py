@@ -61,8 +61,8 @@ class _Drawing:
         fluid, stiffness = self.fluid(dissipative)
         # Jumps and stiff diffusion ring under a long step, and most such runs would only turn negative.
         jump = density_jump * temperature_jump
-        longest = min(1 / (self.n * jump), math.inf if jump == 1 else 1 / (self.n**2 * jump * stiffness))
-        step = float(f"{longest * pick(0.03, 0.003, 0.01, 0.1, 0.3):.1g}")
+        longest = min(1, (10 if jump == 1 else 1) / (self.n * stiffness)) / (self.n * jump)
+        step = float(f"{longest * pick(0.03, 0.003, 0.01, 0.05, 0.15):.1g}")
         return {
             "domain": {"size": list(self.sizes.values()), "periodic": self.periodic},
             "fluid": fluid,
