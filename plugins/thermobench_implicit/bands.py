@@ -31,7 +31,7 @@ class BandedFactors:
 
         # Each layer has `size` rows of right-hand side and then `size` of solution.
         # Successive steps add to different rows, so that none waits for the one before.
-        bands, unknown, equation = np.nonzero(factors.any(axis=(0, 4)).swapaxes(1, 2))
+        bands, unknown, equation = np.nonzero(np.swapaxes(factors.any(axis=(0, 4)), 1, 2))
         self._targets = (2 * size * reach + equation + size * (bands >= reach)).astype(np.uint32)
         self._sources = (2 * size * bands + unknown + size * (bands != reach)).astype(np.uint32)
         self._forward = int(np.sum(bands <= reach))
