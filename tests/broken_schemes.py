@@ -63,6 +63,11 @@ def padded_transport(self):
     return dataclasses.replace(budget, transport=budget.transport + 1e-3)
 
 
+def doubled_weights(self):
+    state = Rusanov.state(self)
+    return dataclasses.replace(state, weights=2 * state.weights)
+
+
 def leaking_step(self, t):
     Rusanov.step(self, t)
     self.leak = 1e-6 * self.U[3].sum() * self.h**2 / self.case.dt

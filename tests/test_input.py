@@ -10,11 +10,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import flows
 from support import ROOT, cli, cli_json
 from thermobench import InputError, load_case
 from thermobench.case.parser import parse
+from thermobench.run.execution import Machine, execute
 from thermobench.run.job import plan, with_key
 from thermobench.spec import expand, expand_one
+from thermobench.studies.entries import entry_for
 
 CLEAN = (ROOT / "cases/rb-flux.toml").read_text("utf-8")
 
@@ -62,6 +65,8 @@ def test_a_file_as_people_write_it_gives_the_clean_case(data):
         ('"1 / Re"', "-0.1", "fluid.viscosity: must be finite and not negative"),
         ('"(1 + Z * (1 - z))^m"', '"z - 0.5"', "initial.density: must be positive and finite.* at x = "),
         ('"1 + Z * (1 - z)"', '"log(z - 2)"', "initial.temperature: must be positive and finite"),
+        ("potential =", "gravity =", "did you mean 'potential'"),
+        ('{ heat_flux = "kappa * Z" }', '"insulated"', "walls.top: .*left out is insulated"),
         ("Pr = 2.5", "Pr = 2,5", "Pr = 2,5.*decimal comma"),
         ("Pr = 2.5", 'Pr = "2,5"', "parameters.Pr: .*comma"),
         ('"kappa * Z"', '"2 Z"', "walls.top.heat_flux: an operator is missing"),
@@ -74,7 +79,7 @@ def test_a_file_as_people_write_it_gives_the_clean_case(data):
         ('gamma = "gamma"', 'internal_energy = "5 * s - s^2"', "heat capacity.* at x = "),
         ("[parameters]", "format = 2\n[parameters]", "upgrade thermobench"),
     ],
-    ids=range(20),
+    ids=range(22),
 )
 def test_a_bad_case_gets_one_line_with_its_file_key_and_cause(old, new, message):
     assert old in CLEAN
@@ -91,6 +96,19 @@ def test_a_title_in_an_unknown_code_page_is_not_guessed():
 def test_an_exact_solution_that_contradicts_a_wall_is_refused():
     with pytest.raises(InputError, match="contradicts the wall 'top'"):
         load_case("mms", {"walls.top.temperature": 1.1})
+
+
+def test_settings_may_be_numpy_numbers():
+    case = load_case("rb-flux", {"Re": np.int64(50), "time.end": np.float32(0.5)})
+    assert (case.fluid.viscosity.constant, case.steps) == (0.02, 40)
+
+
+def test_likely_slips_get_a_warning():
+    settings = {"fluid.conductivity": 0, "figures.theory.enrgy": 1}
+    job = with_key(plan(expand_one("finite-volume:n=4"), load_case(flows.stirred(steps=1), settings)))
+    wall, figure = entry_for(job, *execute([job], Path(), Machine()), Path())["warnings"]
+    assert "set fluid.conductivity" in wall
+    assert "did you mean 'energy'" in figure
 
 
 def test_steps_are_counted_in_integers():
@@ -110,6 +128,7 @@ def test_steps_are_counted_in_integers():
         ("compare -s variational:n=1", "periodic direction x, which needs at least 3"),
         ("compare -s variational:n=100000", "GB of memory"),
         ("compare -s variational:n=4:r=0", "r must be greater than or equal to 1"),
+        ("compare -s variational:penalty=0,01", "decimal comma"),
         ("converge rb-flux -s variational:n=4,8", "--reference"),
         ("onset rb-flux -s variational --vary Z --rayleigh a", "write numbers"),
         ("check variational --law enrgy", "did you mean 'energy'"),

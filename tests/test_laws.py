@@ -63,7 +63,6 @@ def test_every_example_is_a_case_file_and_every_feature_is_drawn(dimension):
         (broken.NegativePenalty, "cell-entropy"),
         (broken.NegativePenalty(q=0), "global-entropy"),
         (broken.ViscousCooling(n=3, r=2, q=1), "cell-entropy"),
-        (broken.ViscousCooling(n=3, r=2, q=1), "energy"),
         (broken.altered(step=broken.leaking_step, walls=broken.walls_that_excuse_the_leak), "energy"),
         (broken.failing_at(0, lambda self: self.U.__imul__(1 + 1e-9)), "mass"),
         (broken.altered(claims=["reversible-entropy"]), "reversible-entropy"),

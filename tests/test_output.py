@@ -85,6 +85,7 @@ def test_errors_against_a_reference_are_near_those_against_the_exact_solution():
         assert ours["metrics"]["energy_drift"] is None
     # A constant in each cell misses a slope Z by Z h/√12, over an area of 2.
     assert exact["runs"][1]["metrics"]["error_temperature"] > 0.42 / 16 / 6**0.5
+    assert "errors of finite-volume:xi=off against" in Path("results/mms/table.tex").read_text("utf-8")
     assert against["orders"]["error_temperature"] == [approx(1, abs=0.1)]
     assert all(Path(f"results/mms/{name}.pdf").exists() for name in ("convergence", "work-precision"))
 

@@ -51,6 +51,7 @@ def test_broken_plugins_are_named_and_take_nothing_else_down():
     [
         ({"sample": lambda self, points: Rusanov.sample(self, points[1:])}, r"gave density of shape"),
         ({"budget": lambda self: thermobench.Budget(*np.zeros((3, 2)))}, r"budget\(\) gave storage of shape"),
+        ({"state": broken.doubled_weights}, "weights that sum to 2, but the volume is 1"),
         ({"walls": lambda self: {}}, "left out the wall 'bottom'"),
     ],
 )
@@ -74,6 +75,18 @@ def test_failed_runs_give_their_time_and_cause_and_keep_what_they_had():
     for run, cause in zip(failed, causes.values(), strict=True):
         assert (run.status, cause in run.reason) == ("failed", True), run.reason
         assert list(run.series["t"]) == ([0] if "killed" in cause else [0, 0.02, 0.04])
+
+
+def test_a_wall_that_cools_to_zero_stops_the_run():
+    run = stored(flows.stirred(walls={"top": {"temperature": "1.1 - 22 * t"}}), "finite-volume:n=4")
+    assert run.reason == "at t = 0.06: the temperature of the wall 'top' is no longer positive (-0.22)"
+
+
+def test_an_infinite_budget_is_a_violation_and_is_still_drawn():
+    budget = thermobench.Budget(*np.where(np.arange(16) == 0, np.inf, np.ones((3, 16))))
+    results = thermobench.compare(flows.stirred(steps=1), broken.altered(budget=lambda self: budget)(n=4))
+    assert results[0].metrics["cell_violations"] == 1
+    assert (results.folder / "entropy-map.png").exists()
 
 
 def test_a_coefficient_that_turns_negative_stops_the_run_with_status_1():

@@ -116,7 +116,7 @@ def test_all_extensions_converge_on_firedrake():
 @firedrake
 def test_all_extensions_converge_in_3d():
     case = flows.manufactured(*flows.EXTENSIONS, dimension=3) | {"time": {"step": 0.02, "end": 0.1}}
-    found = orders(case, "variational:n={}".format, (3, 5))
+    found = orders(case, "variational:n={}:petsc=-pc_type ilu -ksp_rtol 1e-2".format, (3, 5))
     assert min(found.values()) > 1.6, found
 
 

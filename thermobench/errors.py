@@ -27,10 +27,10 @@ def unknown(kind: str, name: str, valid: Iterable[str]) -> InputError:
     """The error for a misspelt name, with the nearest valid one."""
     choices = sorted(valid)
     folded = {choice.casefold(): choice for choice in choices}
-    nearest = difflib.get_close_matches(name[:100].casefold(), folded, n=1, cutoff=0.5)
-    hint = f" did you mean {folded[nearest[0]]!r}?" if nearest else ""
+    nearest = difflib.get_close_matches(name[:100].casefold(), folded, n=1, cutoff=0.6)
+    hint = f"; did you mean {folded[nearest[0]]!r}?" if nearest else ""
     listed = ", ".join(choices[:30]) or "none"
-    return InputError(f"unknown {kind} {shorten(name)};{hint} (valid: {listed})")
+    return InputError(f"unknown {kind} {shorten(name)}{hint} (valid: {listed})")
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -113,6 +114,8 @@ def _expand_text(text: str) -> list[Choice]:
             raise InputError(
                 f"cannot read {shorten(part)}; write {name}:option=value, or option=A,B to sweep"
             )
+        if re.search(r"\d,0\d", values):
+            raise InputError(f"{shorten(part)} seems to have a decimal comma; write a point, as 0.01")
     check_sweep(math.prod(map(len, lists.values())))
     combinations = [dict(zip(lists, values, strict=True)) for values in itertools.product(*lists.values())]
     return [Choice(with_options(schemes[name], options), label(name, options)) for options in combinations]

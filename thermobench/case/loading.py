@@ -14,6 +14,7 @@ from thermobench.case.text import read_document
 from thermobench.errors import InputError, located, shorten, unknown
 
 CaseSource = str | PathLike[str] | Mapping[str, Any]
+_NOT_PARAMETERS = {"dt": "time.step", "step": "time.step", "end": "time.end", "n": "n in the scheme's spec"}
 
 
 def shipped_folder(in_checkout: str, in_wheel: str) -> Path:
@@ -67,6 +68,8 @@ def case_document(source: CaseSource, settings: Mapping[str, Any] | None = None)
         path = find_case(source)
         with located(str(source)):
             document = _normalised(read_document(path))
+    if not isinstance(settings, Mapping | None):
+        raise InputError('settings must be a dict, such as {"time.end": 1}')
     changed = []
     for name, value in (settings or {}).items():
         with located(f"cannot set {shorten(name)}"):
@@ -112,6 +115,8 @@ def _assign(document: dict[str, Any], name: str, value: Any) -> list[str]:
         keys = ["parameters", name]
     keys[0] = keys[0].casefold()
     if keys[0] == "parameters" and len(keys) == 2 and keys[1] not in document["parameters"]:
+        if keys[1] in _NOT_PARAMETERS:
+            raise InputError(f"the case has no such parameter; write {_NOT_PARAMETERS[keys[1]]}")
         raise unknown("parameter", keys[1], document["parameters"])
     table = document
     for depth, key in enumerate(keys):

@@ -89,6 +89,10 @@ def _with_placeholders(text: str) -> tuple[str, list[str]]:
     atoms: list[str] = []
     previous = None
     for token in _TOKEN.finditer(text):
+        if token[0] in ("and", "or", "&", "|"):
+            raise InputError(
+                f"{shorten(text)} has {token[0]!r}; write (a) * (b) for and, and max(a, b) for or"
+            )
         if token["other"]:
             raise InputError(f"{token[0]!r} has no meaning in the formula {shorten(text)}; remove it")
         ends_value = previous is not None and (not previous["sign"] or previous[0] == ")")

@@ -1,6 +1,7 @@
 """The keys of a case file, and the type of each."""
 
 import math
+from numbers import Integral, Real
 from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError, model_validator
@@ -12,13 +13,21 @@ FORMAT = 1
 PRESENTATION = ("title", "compare", "figures")
 """The keys that change no run."""
 CONTOUR_FIELDS = ("temperature", "density", "pressure", "entropy", "speed")
+_SYNONYMS = {
+    "gravity": "potential",
+    "dt": "step",
+    "mu": "viscosity",
+    "kappa": "conductivity",
+    "rho": "density",
+}
 
 
 def _number_or_formula(value: Any) -> int | float | str:
     if isinstance(value, str):
         return clean(value)
-    if isinstance(value, bool) or not isinstance(value, int | float):
+    if isinstance(value, bool) or not isinstance(value, Real):
         raise InputError(f"expected a number or a formula in quotes, not {shorten(value)}")
+    value = int(value) if isinstance(value, Integral) else float(value)  # NumPy's numbers too
     if not abs(value) < 1e300 or math.isnan(value):
         raise InputError("expected a finite number")
     return value
@@ -43,6 +52,8 @@ class Table(BaseModel):
         for key, value in table.items():
             name = str(key).casefold()
             if name not in cls.model_fields:
+                if _SYNONYMS.get(name) in cls.model_fields:
+                    raise InputError(f"unknown key {name!r}; did you mean {_SYNONYMS[name]!r}?")
                 raise unknown("key", str(key), cls.model_fields)
             if name in folded:
                 raise InputError(f"the key {name!r} is given twice, in different letter cases; keep one")
@@ -69,6 +80,15 @@ class FluidTable(Table):
 class WallTable(Table):
     temperature: Value = None
     heat_flux: Value = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_words(cls, table: Any) -> Any:
+        if isinstance(table, str):
+            raise InputError(
+                "write { temperature = ... } or { heat_flux = ... }; a wall left out is insulated"
+            )
+        return table
 
 
 class FlowTable(Table):

@@ -132,8 +132,17 @@ def check(
     # Scripts give every running command the same flags; a check reuses nothing and has one worker.
     force: Annotated[bool, typer.Option("--force", hidden=True)] = False,
     jobs: Annotated[int, typer.Option("-j", "--jobs", hidden=True)] = 1,
+    ranks: Annotated[int, typer.Option("--ranks", hidden=True)] = 1,
+    others: Annotated[
+        list[str] | None, typer.Option("--set", "--reference", "--launcher", hidden=True)
+    ] = None,
 ) -> None:
     """Search for a state on which a scheme breaks a law."""
+    if ranks != 1 or others:
+        raise InputError(
+            "check draws its own cases and runs them on one rank; "
+            "leave out --set, --reference, --ranks and --launcher"
+        )
     _finish(run_check(spec, laws or [], examples, seed, dimension, output, _command()), as_json)
 
 

@@ -117,14 +117,16 @@ class Snapshot:
             elif wall.heat_flux:
                 flux = wall.heat_flux(given.points, t=t, T=T)
             assert flux is not None
+            least = T.min(initial=1)
+            if wall.temperature and "t" in wall.temperature.variables:
+                least = wall.temperature(given.points, t=self.t).min(initial=least)
+            if not least > 0:
+                raise StepFailed(f"the temperature of the wall {name!r} is no longer positive ({least:.3g})")
             weights = given.weights
-            entropy = np.vdot(weights, flux / T) if T.min(initial=1) > 0 else math.nan
-            local = (weights * flux).sum(), entropy, np.vdot(weights, T), weights.sum()
+            local = (weights * flux).sum(), np.vdot(weights, flux / T), np.vdot(weights, T), weights.sum()
             totals[name] = WallTotals(*map(sum, zip(*self._simulation.allgather(local), strict=True)))
             if not math.isfinite(sum(totals[name])):
-                raise StepFailed(
-                    f"on the wall {name!r} the temperature is not positive, or the flux not finite"
-                )
+                raise StepFailed(f"the heat flux through the wall {name!r} is not finite")
         return totals
 
     @cached_property

@@ -32,6 +32,7 @@ def plane(stored: StoredRun, name: str, frame: int | None = None) -> Array | Non
         return None
     if name.endswith("speed"):
         values = np.linalg.norm(values, axis=-1)
+    values = np.where(np.isfinite(values), values, np.nan)  # no colour scale has room for infinity
     return (values[:, values.shape[1] // 2] if values.ndim == 3 else values).T
 
 

@@ -118,22 +118,24 @@ def _runs(summary: Summary) -> tuple[list[Column], list[dict[str, Any]], str]:
     return [_RUN, *columns, _SECONDS], _rows(summary), legend
 
 
+def _pieces(run: Row) -> list[str]:
+    """The parts of a run's name, the engine among them."""
+    return run_name(run).replace(" ", ":").split(":")
+
+
 def _orders(summary: Summary) -> tuple[list[Column], list[dict[str, Any]], str]:
     rows, columns = _rows(summary), []
-    common = set.intersection(*(set(run["label"].replace(" ", ":").split(":")) for run in summary["runs"]))
+    common = set.intersection(*(set(_pieces(run)) for run in summary["runs"]))
     for index, (row, run) in enumerate(zip(rows, summary["runs"], strict=True)):
         row |= {f"order_{name}": ([None, *orders])[index] for name, orders in summary["orders"].items()}
-        own = [piece for piece in run["label"].replace(" ", ":").split(":") if piece not in common]
+        own = [piece for piece in _pieces(run) if piece not in common]
         row["run"] = ":".join(own) + ("" if run["status"] == "done" else f" ({run['status']})")
     for error in _ERRORS:
         columns += [error, Column(f"order_{error.key}", "order", "{:.2f}".format)]
-    shared = [
-        piece
-        for piece in run_name(summary["runs"][0]).replace(" ", ":").split(":")
-        if piece not in rows[0]["run"].split(":")
-    ]
+    shared = [piece for piece in _pieces(summary["runs"][0]) if piece in common]
+    subject = ":".join(shared) if summary["runs"][0]["scheme"] in shared else "each run"
     against = summary["references"][0]["label"] if "references" in summary else "the exact solution"
-    return [_RUN, *columns], rows, f"L² errors of {':'.join(shared) or 'each run'} against {against}."
+    return [_RUN, *columns], rows, f"L² errors of {subject} against {against}."
 
 
 def _rates(summary: Summary) -> tuple[list[Column], list[dict[str, Any]], str]:

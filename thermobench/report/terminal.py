@@ -54,7 +54,7 @@ def _check_notes(summary: Summary) -> Iterator[str]:
     yield from (f"Not tested, {name}: {detail}." for name, detail in untested.items())
     if search := summary["search"]:
         yield (
-            f"Of {search['examples']} examples, {search['solved']} were solved, "
+            f"Examples: {search['examples']} drawn, {search['solved']} solved, "
             f"{search['declined']} declined and {search['failed']} failed (seed {summary['seed']})."
         )
         yield from (f"  {count} × {reason}" for reason, count in search["reasons"].items())

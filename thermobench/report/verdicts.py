@@ -63,7 +63,7 @@ def _of_run(run: Mapping[str, Any], forced: bool) -> Iterator[Sentence]:
         if law["held"] is None:
             evidence = _NOT_JUDGED[name]
         elif law["held"]:
-            evidence = f"to round-off, in all {run['steps']} steps"
+            evidence = f"to round-off, in {run['steps']} of {run['steps']} steps"
         else:
             evidence = (
                 f"in {law['broken_steps']} of {run['steps']} steps, first at t = {law['first_broken']:g}"

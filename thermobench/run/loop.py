@@ -47,6 +47,8 @@ class TimeLoop:
     def _measure(self) -> tuple[Snapshot, Row]:
         now = Snapshot(self.case, self.simulation, self.step, self._first, self._previous, self._fixed)
         _check_physical(now)
+        if not self._first:
+            _check_volume(now)
         # A fault of the scheme must surface here, and not be blamed on the first diagnostic to meet it.
         _ = now._walls, now._audit
         row = {"t": now.t}
@@ -69,6 +71,14 @@ def as_series(rows: Sequence[Mapping[str, float]]) -> dict[str, Array]:
     """One array for each name in the rows, with NaN where a row lacks it."""
     names = dict.fromkeys(name for row in rows for name in row)
     return {name: np.array([row.get(name, math.nan) for row in rows]) for name in names}
+
+
+def _check_volume(now: Snapshot) -> None:
+    domain, covered = now.case.domain, now.integral(np.ones_like(now.weights))
+    mesh = domain.mesh
+    volume = mesh.determinants.sum() / math.factorial(domain.dimension) if mesh else math.prod(domain.size)
+    if not math.isclose(covered, volume, rel_tol=1e-9):
+        raise StepFailed(f"state() gave weights that sum to {covered:.10g}, but the volume is {volume:.10g}")
 
 
 def _check_physical(now: Snapshot) -> None:

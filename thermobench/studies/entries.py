@@ -1,11 +1,13 @@
 """A run's entry in the summary, from its stored file."""
 
+from collections.abc import Collection, Iterator
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from thermobench.case.model import Case
 from thermobench.diagnostics.laws import LAWS, judge
-from thermobench.errors import describe
+from thermobench.errors import describe, unknown
 from thermobench.run.execution import Outcome, stored_run
 from thermobench.run.job import Job
 from thermobench.run.norms import ERRORS
@@ -56,4 +58,14 @@ def entry_for(job: Job, outcome: Outcome, folder: Path) -> Entry:
                 )
         for name, verdict in judge(job.case, stored.series).items():
             entry["laws"][name] |= asdict(verdict)
+        entry["warnings"] += _advice(job.case, stored.series)
     return entry
+
+
+def _advice(case: Case, series: Collection[str]) -> Iterator[str]:
+    """What is allowed in a case, but is more often a slip."""
+    if case.fluid.conductivity.constant == 0 and any(wall.temperature for wall in case.walls.values()):
+        yield "with no conductivity, schemes differ on what a temperature wall does; set fluid.conductivity"
+    for name in case.document.get("figures", {}).get("theory", {}):
+        if name not in series:
+            yield f"figures.theory: {unknown('series', name, series)}"

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from thermobench.case.loading import CaseSource, case_document, load_case
-from thermobench.case.parameters import resolve_parameters
+from thermobench.case.parameters import parameters_in_use, resolve_parameters
 from thermobench.errors import InputError, unknown
 from thermobench.run.job import plan
 from thermobench.run.store import StoredRun
@@ -35,6 +35,8 @@ def onset_study(
     check_sweep(len(targets))
     if "Ra" not in case.parameters:
         raise InputError("the case has no parameter Ra; define it under [parameters] from the others")
+    if vary == "Ra" and vary not in parameters_in_use(case_document(source, settings)):
+        raise InputError("--vary: nothing physical depends on Ra itself; name a parameter that Ra depends on")
     if vary not in case.parameters:
         raise InputError(f"--vary: {unknown('parameter', vary, case.parameters)}")
     if not all(0 < target < math.inf for target in targets):

@@ -27,12 +27,8 @@ def assert_laws(
     __tracebackhide__ = True
     laws = [laws] if isinstance(laws, str) else laws
     check_law_names(laws)
-    findings = search_findings(expand(scheme), laws, examples, seed, dimension)
+    findings = search_findings(expand(scheme), laws, examples, seed, dimension, shrink_all=False)
     if findings["problems"]:
         reasons = [f"{count} × {reason}" for reason, count in findings["search"]["reasons"].items()]
-        files = [
-            tomli_w.dumps(law["counterexample"])
-            for law in findings["laws"]
-            if law["counterexample"] and (law["claimed"] or law["name"] in laws)
-        ]
+        files = [tomli_w.dumps(law["counterexample"]) for law in findings["laws"] if law["counterexample"]]
         raise AssertionError("\n".join([*findings["problems"], *reasons, "", *files]))

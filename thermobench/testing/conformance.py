@@ -65,8 +65,6 @@ def _deterministic(scheme: Scheme) -> None:
 def _samples(scheme: Scheme) -> None:
     loop = _loop(scheme, probes.insulated)
     for now, _ in loop:
-        volume = math.prod(now.case.domain.size)
-        _require_near(now.weights.sum(), volume, _ROUND_OFF, "the weights do not sum to the volume")
         # A hair inwards, since a rule may have points on its cell's boundary.
         points = now.points + 1e-9 * (now.points.mean(axis=1, keepdims=True) - now.points)
         for name, values in sample(now.case, loop.simulation, points.reshape(-1, 2)).items():

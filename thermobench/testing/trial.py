@@ -48,11 +48,12 @@ def search_findings(
     seed: int,
     dimension: int,
     progress: Callable[[int], None] = lambda done: None,
+    shrink_all: bool = True,
 ) -> Findings:
     search = Search([choice.scheme for choice in choices], count, seed, dimension)
     examples = search.survey(progress)
     statuses = Counter(example.status for example in examples)
-    laws = [_law(name, name in demanded, examples, search) for name in LAWS]
+    laws = [_law(name, name in demanded, examples, search, shrink_all) for name in LAWS]
 
     problems = []
     for law in laws:
@@ -77,7 +78,7 @@ def search_findings(
     return {"problems": problems, "search": tally, "laws": laws}
 
 
-def _law(name: str, demanded: bool, examples: list[Example], search: Search) -> Findings:
+def _law(name: str, demanded: bool, examples: list[Example], search: Search, shrink_all: bool) -> Findings:
     """A law that is claimed for some options only is judged on those, unless it is demanded."""
     claimed = any(name in example.claims for example in examples)
 
@@ -89,7 +90,9 @@ def _law(name: str, demanded: bool, examples: list[Example], search: Search) -> 
 
     judged, broken = list(filter(counts, examples)), list(filter(breaks, examples))
     elsewhere = [example.held[name] for example in examples if name in example.held and not counts(example)]
-    title = {"title": f"A counterexample to {name}"}
+    counterexample = None
+    if broken and (shrink_all or claimed or demanded):
+        counterexample = {"title": f"A counterexample to {name}"} | search.shrunk(broken[0], breaks).document
     return {
         "name": name,
         "claimed": claimed,
@@ -97,5 +100,5 @@ def _law(name: str, demanded: bool, examples: list[Example], search: Search) -> 
         "examples": len(judged),
         "broken": len(broken),
         "broken_where_unclaimed": elsewhere.count(False) if elsewhere else None,
-        "counterexample": title | search.shrunk(broken[0], breaks).document if broken else None,
+        "counterexample": counterexample,
     }
