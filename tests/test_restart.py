@@ -76,6 +76,11 @@ def test_7_steps_and_13_more_equal_20(spec, ranks):
     assert StoredRun(first.file).last_step == 7
 
 
+def test_a_long_run_stores_every_step_once():
+    case = flows.stirred(steps=2100) | {"output": {"grid": [4, 4]}}
+    assert_agree(simulate(case, SPEC).series, stored(case, SPEC).series, 1e-11)
+
+
 def test_only_what_changes_a_result_makes_a_new_run():
     case = flows.stirred(steps=4)
     first = stored(case, SPEC)

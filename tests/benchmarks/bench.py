@@ -85,6 +85,9 @@ def speedup(n, engine, target):
 def embedded():
     speedup(8, "embedded", 50)
     speedup(32, "embedded", 120)
+
+
+def core():
     run = timed("variational:n=16:engine=embedded")
     verdict("the core's share at n = 16, per cent", 100 * (1 - run.stepping / run.step), most=15)
 
@@ -99,6 +102,9 @@ def growth():
         ratio = timed(spec.format(4 * n)).step / timed(spec.format(n)).step
         verdict(f"{spec.format(4 * n)} over n = {n}", ratio, most=25)
     verdict("embedded n = 64, MB", timed("variational:n=64:engine=embedded").megabytes, most=1000)
+
+
+def memory():
     for spec in ("variational:n=8:engine=embedded", "finite-volume:n=32"):
         ratio = timed(spec, steps=8000).megabytes / timed(spec).megabytes
         verdict(f"{spec}, memory for ten times the steps", ratio, most=1.05)
@@ -124,7 +130,7 @@ def accuracy():
 
 SECTIONS = {
     section.__name__.replace("_", "-"): section
-    for section in (embedded, finite_volume, growth, accuracy, firedrake, ranks)
+    for section in (embedded, core, finite_volume, growth, memory, accuracy, firedrake, ranks)
 }
 
 if __name__ == "__main__":

@@ -23,7 +23,7 @@ class Mass(Diagnostic):
     name = "mass"
 
     def measure(self, now: Snapshot) -> dict[str, float]:
-        mass = now.integral(now.density)
+        mass = now._total(now._masses.sum())
         start = now.first.get("mass", mass)
         return {"mass": mass, "mass_drift": math.nan if now.case.forced else (mass - start) / start}
 
@@ -38,14 +38,12 @@ class Energy(Diagnostic):
 
     def measure(self, now: Snapshot) -> dict[str, float]:
         gas = now.case.fluid.gas
-        kinetic = now.integral(now.density * now._speed_squared) / 2
-        internal = (
-            now.density * now.temperature / (gas.gamma - 1)
-            if gas.gamma
-            else gas.energy(now.density, now.entropy)
-        )
-        potential = now.density * now._potential
-        parts = (kinetic, now.integral(internal), now.integral(potential))
+        kinetic = now._mass_integral(now._speed_squared) / 2
+        if gas.gamma:
+            internal = now._mass_integral(now.temperature) / (gas.gamma - 1)
+        else:
+            internal = now.integral(gas.energy(now.density, now.entropy))
+        parts = (kinetic, internal, now._mass_integral(now._potential))
         energy = sum(parts)
         scale = now.first.get("energy_scale") or sum(map(abs, parts))
         lost = now.previous.get("heat_out", 0) + now.case.dt * sum(wall.heat for wall in now._walls.values())

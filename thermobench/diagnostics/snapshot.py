@@ -65,7 +65,7 @@ class Snapshot:
         self.points, self.weights = state.points, state.weights
         self.density, self.velocity = state.fields.density, state.fields.velocity
         self.entropy, self.temperature = entropy_and_temperature(case.fluid.gas, state.fields)
-        self._simulation = simulation
+        self._simulation, self._masses = simulation, self.weights * self.density
         if fixed.get("points") is not self.points:
             potential = np.empty_like(self.weights)  # in the scheme's own memory order, which is faster
             potential[:] = case.fluid.potential(self.points)
@@ -84,6 +84,9 @@ class Snapshot:
 
     def _total(self, local: float) -> float:
         return float(sum(self._simulation.allgather(local)))
+
+    def _mass_integral(self, per_mass: Array) -> float:
+        return self._total((self._masses * per_mass).sum())
 
     def _cell_integrals(self, values: Array) -> Array:
         return np.einsum("cp,cp->c", self.weights, values)

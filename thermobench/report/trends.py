@@ -133,7 +133,7 @@ def onset(title: str, parts: Sequence[Summary], folder: Path) -> Iterator[Pictur
     rates.axhline(0, color="0.3", linewidth=0.6)
     rates.grid()
     marks = [line for line in rates.lines if line.get_gid()]
-    rates.legend(marks, [str(line.get_gid()) for line in marks], fontsize=7)
+    rates.legend(marks, [str(line.get_gid()) for line in marks], fontsize=7, frameon=True, framealpha=1)
     legend_below(figure)
     yield Picture(
         "onset", "The norm of the velocity, with each straight part shaded, and its slope against Ra.", figure

@@ -74,7 +74,7 @@ def as_series(rows: Sequence[Mapping[str, float]]) -> dict[str, Array]:
 
 
 def _check_volume(now: Snapshot) -> None:
-    domain, covered = now.case.domain, now.integral(np.ones_like(now.weights))
+    domain, covered = now.case.domain, now._total(now.weights.sum())
     mesh = domain.mesh
     volume = mesh.determinants.sum() / math.factorial(domain.dimension) if mesh else math.prod(domain.size)
     if not math.isclose(covered, volume, rel_tol=1e-9):

@@ -22,7 +22,6 @@ from thermobench.run.writer import Pending, RunWriter
 
 _SECONDS_BETWEEN_WRITES = 3.0
 _WRITING_SHARE = 0.01
-_PENDING_BYTES = 50e6
 
 
 def best_checkpoint(job: Job, folder: Path) -> Path | None:
@@ -67,7 +66,7 @@ class Recording:
 
     def run(self, report_step: Callable[[int], None]) -> None:
         for now, row in self.loop:
-            self.pending.rows.append(row)
+            self.pending.add_row(row)
             if now._audit is not None:
                 production = now._audit.production
                 self.least = now.points, np.minimum(self.least[1], production) if self.least else production
@@ -109,16 +108,17 @@ class Recording:
         return now > before
 
     def _is_time_to_write(self) -> bool:
-        size = len(self.pending.frames) * sum(values.nbytes for values in self.frame.values())
-        due = size > _PENDING_BYTES or time.perf_counter() - self.written > self.interval
-        return self.simulation.allgather(due)[0]
+        return self.simulation.allgather(time.perf_counter() - self.written > self.interval)[0]
 
     def _take_frame(self, now: Snapshot) -> None:
         if now.step:
             self.frame = self.grid.fields(self.simulation)
         if now._audit is not None:
             self.frame["cell_production"] = self._painted(now.points, now._audit.production)
-        self.pending.frames.append((now.t, self.frame))
+        if self.simulation.rank == 0:  # frames wait on disk, so that memory does not grow between writes
+            file = self.scratch / f"frame-{len(self.pending.frames)}.npz"
+            np.savez(file, allow_pickle=False, **self.frame)
+            self.pending.frames.append((now.t, file))
 
     def _painted(self, points: Array, by_cell: Array) -> Array:
         return np.where(

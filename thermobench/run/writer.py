@@ -22,10 +22,18 @@ class Pending:
     """What a run has produced since its file was last written."""
 
     rows: list[Row] = field(default_factory=list)
-    frames: list[tuple[float, dict[str, Array]]] = field(default_factory=list)
+    packed_rows: list[dict[str, Array]] = field(default_factory=list)
+    """Earlier rows, as arrays, which take a tenth of the memory."""
+    frames: list[tuple[float, Path]] = field(default_factory=list)
     least_production: Array | None = None
     checkpoint: tuple[int, Parts] | None = None
     probes: dict[str, Parts] = field(default_factory=dict)
+
+    def add_row(self, row: Row) -> None:
+        if len(self.rows) == 1024:
+            self.packed_rows.append(as_series(self.rows))
+            self.rows = []
+        self.rows.append(row)
 
 
 class RunWriter:
@@ -62,9 +70,11 @@ class RunWriter:
         return self._h5py.File(stream, "w", fs_strategy="fsm", fs_persist=True)
 
     def _add(self, file: Any, pending: Pending) -> None:
-        _append_rows(file.require_group("series"), pending.rows)
-        for t, values in pending.frames:
-            self._append_frame(file.require_group("fields"), t, values)
+        for series in (*pending.packed_rows, as_series(pending.rows)):
+            _append_series(file.require_group("series"), series)
+        for t, frame in pending.frames:
+            with np.load(frame) as values:
+                self._append_frame(file.require_group("fields"), t, dict(values))
         if (least := pending.least_production) is not None:
             name = "audit/least_production"
             if name in file:
@@ -97,13 +107,13 @@ class RunWriter:
             group[name][index] = array
 
 
-def _append_rows(group: Any, rows: list[Row]) -> None:
+def _append_series(group: Any, series: Mapping[str, Array]) -> None:
     start = len(group["t"]) if "t" in group else 0
-    columns = {dataset_name(name): values for name, values in as_series(rows).items()}
+    columns = {dataset_name(name): values for name, values in series.items()}
     for name in columns.keys() - group.keys():
         group.create_dataset(name, (0,), float, maxshape=(None,), chunks=(256,), fillvalue=math.nan)
     for name, data in group.items():
-        data.resize((start + len(rows),))
+        data.resize((start + len(series.get("t", ())),))
         if name in columns:
             data[start:] = columns[name]
 

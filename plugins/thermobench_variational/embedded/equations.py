@@ -33,6 +33,8 @@ class Equations:
         # Each equation tested with each slot's basis functions.
         self._momentum, self._scalars = work_array(*self.step.u.shape), work_array(*self.step.old.shape)
         self._mass, self._entropy = self._scalars
+        self.temperature = np.empty(0)
+        """T at the evaluated state, with the axes (cell, point)."""
 
     def set_time(self, t: float) -> None:
         """Take the wall data and the sources at this time, the middle of the step."""
@@ -56,6 +58,7 @@ class Equations:
         for patch in self.patches:
             patch.evaluate()
         self.traces.evaluate()
+        self.temperature = (self.element.values @ self.step.midpoint[3, :, self.mesh.real]).T
 
     def residual(self, new: Array) -> Array:
         self.step.end_at(new)
@@ -82,10 +85,6 @@ class Equations:
         self.mesh.scalars(scale)[:] = np.array(sizes)[:, None]
         return scale
 
-    def temperature(self) -> Array:
-        """T at the evaluated state, with the axes (cell, point)."""
-        return (self.element.values @ self.step.midpoint[3, :, self.mesh.real]).T
-
     def budget(self) -> Budget:
         """The left-hand side of the entropy equation for w = 1 on each cell, at the evaluated state."""
         transport, conduction = terms = np.zeros((2, self.mesh.slots))
@@ -109,7 +108,7 @@ class Equations:
         # The basis is orthonormal in the mean over a cell.
         storage = np.einsum("bc,bc->c", self.step.change[1], self.step.midpoint[3])[self.mesh.real]
         storage *= self.element.weights.sum() / self.case.dt
-        return Budget(storage, transport, conduction, weight=self.temperature())
+        return Budget(storage, transport, conduction, weight=self.temperature)
 
     def _momentum_in_cells(self, f: Patch) -> None:
         forms.momentum_rate_and_a(self.case.dt, f.old[0], f.change[0], f.u_old, f.u, f.v)

@@ -34,7 +34,7 @@ class EmbeddedSimulation(Simulation):
         equations.set_time(t + self.case.dt / 2)
         self.stepper.advance()
         equations.evaluate(self.stepper.state)
-        require_positive(min(equations.temperature().min(), equations.traces.T[0].min()))
+        require_positive(min(equations.temperature.min(), equations.traces.T[0].min()))
 
     def state(self) -> State:
         rho, s = self.element.values @ self.mesh.scalars(self.stepper.state)
@@ -73,7 +73,8 @@ class EmbeddedSimulation(Simulation):
         mesh, state = self.mesh, self.stepper.state
         nodal = np.empty((2, len(self.element.nodes), mesh.slots))
         gather(state, state, mesh.nodes, mesh.node_signs, nodal.reshape(-1))
-        return nodal[..., mesh.real] * mesh.turn[mesh.real]
+        nodal[..., mesh.half :] *= -1
+        return nodal[..., mesh.real]
 
     def _projection(self, degree: int) -> Array:
         """The L² projection of the initial state."""
