@@ -7,6 +7,7 @@ from hypothesis import settings
 # The tests run side by side, so threads would only get in each other's way.
 for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ[name] = "1"
+os.environ["OMPI_MCA_mpi_yield_when_idle"] = "1"  # and so would a rank that spins while it waits
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
