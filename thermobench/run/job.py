@@ -117,16 +117,18 @@ def library_versions() -> dict[str, str]:
 
 def _prepare(job: Job, ranks: int) -> None:
     scheme, case = job.scheme, job.case
+    if case.domain.mesh and "n" in scheme.model_fields_set:
+        case.domain.cells(1)  # refuses n, whether or not the scheme could run here
     if ranks > 1 and not scheme.parallel:
         raise Declined("it runs on one rank; leave out --ranks")
     job.scheme = scheme.prepare(case, ranks)
     if not isinstance(job.scheme, Scheme):
         job.scheme = scheme
         raise TypeError("prepare() must return the scheme")
-    if job.n or (case.domain.mesh and "n" in scheme.model_fields_set):
-        if (job.n or 0) > 10**9:
+    if job.n:
+        if job.n > 10**9:
             raise InputError("n is beyond any machine's memory; lower it")
-        case.domain.cells(job.n or 1)
+        case.domain.cells(job.n)
     job.claims = list(job.scheme.laws())
     if strangers := set(job.claims) - set(LAWS):
         raise TypeError(f"laws() gave an {unknown('law', min(strangers), LAWS)}")

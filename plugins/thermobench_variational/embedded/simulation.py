@@ -87,7 +87,7 @@ class EmbeddedSimulation(Simulation):
 
         to_cells = mesh.gather_matrix()
         loads = (velocity.T * weights) @ (initial.velocity.transpose(2, 0, 1) * mesh.turn)
-        cell_mass = sparse.block_diag([velocity.T * weights @ velocity] * 2)
+        cell_mass = sparse.csr_array(np.kron(np.eye(2), velocity.T * weights @ velocity))
         mass = to_cells.T @ sparse.kron(cell_mass, sparse.eye_array(mesh.slots), format="csr") @ to_cells
         mass += sparse.diags_array(1.0 * (mass.diagonal() == 0))
         nodal = splu(mass.tocsc(), "MMD_AT_PLUS_A", options={"SymmetricMode": True}).solve(

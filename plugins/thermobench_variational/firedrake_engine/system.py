@@ -46,7 +46,7 @@ class AssembledSystem:
         self._vector, self._matrix = self._residual.assemble(), self._jacobian.assemble()
         self._scale = fd.Function(space)
         self._solution, self._right = self._matrix.petscmat.createVecs()
-        self._unchecked = _take_options(petsc)
+        self._unchecked, self._is_users = _take_options(petsc), bool(petsc)
         self._ksp = _linear_solver(self._matrix.petscmat, space)  # so that bad options fail at once
 
     def residual(self, new: Array) -> Array:
@@ -84,12 +84,12 @@ class AssembledSystem:
         while self._unchecked:
             if not PETSc.Options().used(_PREFIX + (name := self._unchecked.pop())):
                 warnings.warn(f"PETSc did not use the option -{name}; check its spelling", stacklevel=1)
+        if (reason := self._ksp.getConvergedReason()) > 0:
+            return self._solution.array_r.copy()
+        if self._is_users and reason != PETSc.KSP.ConvergedReason.DIVERGED_NANORINF:
+            warnings.warn("the linear solver of the option petsc failed; try a stronger one", stacklevel=1)
         # A failed solve may return zeros, which would pass for convergence.
-        return (
-            self._solution.array_r.copy()
-            if self._ksp.getConvergedReason() > 0
-            else np.full(residual.size, np.nan)
-        )
+        return np.full(residual.size, np.nan)
 
 
 def _without_zeros(matrix: Any) -> Any:
