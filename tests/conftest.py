@@ -4,10 +4,9 @@ import os
 import pytest
 from hypothesis import settings
 
-# The tests run side by side, so threads would only get in each other's way.
-for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+# The tests run side by side, so threads and spinning ranks would only get in each other's way.
+for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "OMPI_MCA_mpi_yield_when_idle"):
     os.environ[name] = "1"
-os.environ["OMPI_MCA_mpi_yield_when_idle"] = "1"  # and so would a rank that spins while it waits
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
