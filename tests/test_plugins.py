@@ -1,8 +1,10 @@
 """Other people's schemes and diagnostics: from a script, from a package, and when they are broken."""
 
+import atexit
 import re
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -75,6 +77,11 @@ def test_failed_runs_give_their_time_and_cause_and_keep_what_they_had():
     for run, cause in zip(failed, causes.values(), strict=True):
         assert (run.status, cause in run.reason) == ("failed", True), run.reason
         assert list(run.series["t"]) == ([0] if "killed" in cause else [0, 0.02, 0.04])
+
+
+def test_a_finished_run_is_done_even_if_its_worker_hangs_on_the_way_out():
+    scheme = broken.failing_at(0, lambda self: atexit.register(threading.Event().wait))
+    assert stored(flows.stirred(steps=1), scheme(n=4)).status == "done"
 
 
 def test_a_wall_that_cools_to_zero_stops_the_run():

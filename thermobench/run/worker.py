@@ -3,6 +3,7 @@
 import json
 import os
 import pickle
+import signal
 import sys
 import threading
 import time
@@ -15,6 +16,7 @@ from thermobench.errors import describe
 
 Send = Callable[..., None]
 MARK = "@thermobench "
+_SECONDS_TO_EXIT = 10
 
 
 def main(task_file: Path) -> None:
@@ -30,6 +32,8 @@ def main(task_file: Path) -> None:
         send(status="failed", reason=f"before the start: {describe(error)}")
         end_now()
     sys.stdout.flush()
+    # Ranks can deadlock while their libraries shut down. The work is stored by then, so it is cut short.
+    signal.alarm(_SECONDS_TO_EXIT)
 
 
 def end_now() -> None:
