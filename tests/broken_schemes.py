@@ -124,3 +124,14 @@ def freeze(self):
 
 def die(self):
     os.kill(os.getpid(), signal.SIGKILL)
+
+
+def evenly_spread(self):
+    """Fluxes that are invented, so that every cell shows the same production."""
+    budget = Rusanov.budget(self)
+    production = budget.storage + budget.transport + budget.conduction
+    return dataclasses.replace(budget, transport=budget.transport - production + production.mean())
+
+
+def without_flux(name):
+    return lambda self: dataclasses.replace(Rusanov.budget(self), **{name: np.zeros(self.phi.size)})

@@ -19,6 +19,8 @@ def pytest_runtest_setup(item):
         if IN_CI and os.environ.get("THERMOBENCH_FIREDRAKE") != "none":
             pytest.fail("Firedrake is missing, and CI may not skip its tests; run make firedrake")
         pytest.skip("needs Firedrake")
+    if item.get_closest_marker("long") and not IN_CI:
+        pytest.skip("takes long; set CI=true to run it")
     if item.get_closest_marker("tools") and not IN_CI:
         pytest.skip("needs Chromium, VTK or a package index; set CI=true to run it")
 

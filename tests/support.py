@@ -46,8 +46,9 @@ def stored(case, spec, settings=None, folder="out", **machine):
     """A run in a worker, stored as a study would store it, but with no figures."""
     job = with_key(plan(expand_one(spec), load_case(case, settings), machine.get("ranks", 1)))
     (outcome,) = execute([job], Path(folder), Machine(**machine))
-    run = Run(entry_for(job, outcome, Path(folder)), Path(folder))
-    run.reused = outcome.reused
+    entry = entry_for(job, outcome, Path(folder))
+    run = Run(entry, Path(folder))
+    run.reused, run.laws, run.warnings = outcome.reused, entry["laws"], entry["warnings"]
     return run
 
 
@@ -104,3 +105,9 @@ def with_plugins(**sources):
 
 def example_source():
     return (ROOT / "plugins/example/thermobench_example.py").read_text("utf-8")
+
+
+def periodic_example():
+    """The example, for boxes with no walls and cases with no [exact], so that its check is short."""
+    refusal = "if case.forced or not all(case.domain.periodic) or case.domain.mesh or"
+    return example_source().replace("if case.domain.mesh or", refusal)

@@ -1,24 +1,25 @@
 """The search holds the variational scheme to its laws, and catches schemes that break them or lie."""
 
 import shlex
+from pathlib import Path
 
+import hypothesis
+import numpy as np
 import pytest
 import tomli_w
 from hypothesis import given, reject, settings
 
 import broken_schemes as broken
-from support import cli, cli_json
-from thermobench import StepFailed, load_case
-from thermobench.testing import EXTENSIONS, assert_conforms, assert_laws, cases, judge
-from thermobench_example import Example
+import flows
+from slips import Slipping
+from support import cli_json, periodic_example, stored, with_plugins
+from thermobench import Budget, Declined, StepFailed, load_case
+from thermobench.run.pool import Pool, in_this_process
+from thermobench.spec import expand
+from thermobench.testing import EXTENSIONS, assert_laws, cases, judge
+from thermobench.testing.conformance import conformance_test
+from thermobench.testing.trial import Hunt
 from thermobench_variational.embedded import thermodynamics
-
-
-@pytest.mark.parametrize(
-    "scheme", ["variational", "variational:r=1:q=0", "finite-volume:xi=0.5,off", Example]
-)
-def test_the_schemes_conform(scheme):
-    assert_conforms(scheme)
 
 
 def test_the_variational_scheme_holds_its_laws():
@@ -91,8 +92,8 @@ def test_the_derivative_at_the_midpoint_breaks_energy(monkeypatch):
     ],
 )
 def test_a_scheme_that_misreports_does_not_conform(methods, test):
-    with pytest.raises(AssertionError, match=f"conformance test '{test}'"):
-        assert_conforms(broken.altered(**methods))
+    assert conformance_test(test, broken.altered()())["passed"]
+    assert conformance_test(test, broken.altered(**methods)())["passed"] is False
 
 
 def test_a_claim_of_cell_entropy_needs_a_budget():
@@ -106,20 +107,89 @@ def test_a_search_that_solves_too_little_is_no_pass():
 
 
 def test_a_counterexample_replays():
-    report = cli_json(
-        "check", "finite-volume", "--law", "energy", "--examples", 10, "-o", "my folder", status=1
-    )
-    laws = {law["name"]: law for law in report["laws"]}
-    assert (laws["mass"]["claimed"], laws["mass"]["held"], laws["mass"]["counterexample"]) == (
-        True,
-        True,
-        None,
-    )
-    assert (laws["energy"]["claimed"], laws["energy"]["held"]) == (False, False)
-    _, *replay = shlex.split(laws["energy"]["replay"])
-    assert replay == ["compare", f"my folder/{laws['energy']['counterexample']}"]
-    assert cli_json(*replay)["runs"][0]["metrics"]["energy_drift_max"] > 1e-12
+    env = with_plugins(mine=periodic_example())
+    demand = "--law", "reversible-entropy", "--examples", 20
+    report = cli_json("check", "example", *demand, "-o", "my folder", env=env, status=1)
+    mass, *_, broken_law = report["laws"]
+    assert (mass["claimed"], mass["held"], mass["worst"], mass["counterexample"]) == (True, True, 0, None)
+    assert (broken_law["claimed"], broken_law["held"]) == (False, False)
+    assert report["search"]["hypothesis"] == hypothesis.__version__
+    _, *replay = shlex.split(broken_law["replay"])
+    assert replay == ["compare", f"my folder/{broken_law['counterexample']}"]
+    assert cli_json(*replay, env=env)["runs"][0]["laws"]["reversible-entropy"]["worst"] > 1e-12
 
 
 def test_a_broken_law_that_nobody_claims_or_demands_is_only_reported():
-    assert "Passed." in cli("check", "finite-volume:n=4", "--examples", 5).stdout
+    assert_laws("finite-volume:n=4", examples=5)
+
+
+def test_the_original_finite_volume_scheme_holds_both_entropy_laws():
+    assert_laws("finite-volume:form=original", ["cell-entropy", "global-entropy"], examples=60)
+
+
+def searched(scheme, count, run=in_this_process):
+    hunt = Hunt(expand(scheme), (), count, 0, 2)
+    return hunt.findings(run(hunt.calls()), run, shrink_all=False), hunt._search.examples
+
+
+def test_the_examples_are_distinct_and_the_same_on_any_number_of_cores():
+    alone, examples = searched("finite-volume", 45)
+    with Pool(3, Path("check.log"), lambda done, asked: None) as pool:
+        shared, others = searched("finite-volume", 45, pool)
+    assert alone["search"]["solved"] == len({repr(each.document) for each in examples.values()}) == 45
+    assert list(others) == list(examples)
+    assert [(law["held"], law["broken"]) for law in shared["laws"]] == [
+        (law["held"], law["broken"]) for law in alone["laws"]
+    ]
+
+
+def test_the_worst_break_is_the_size_of_the_leak():
+    findings, _ = searched(broken.failing_at(0, lambda self: self.U.__imul__(1 - 1e-9)), 5)
+    assert findings["laws"][0]["worst"] == pytest.approx(1e-9, rel=1e-5)
+
+
+def test_steering_climbs_towards_a_law_s_least_margin(monkeypatch):
+    """The leak grows with the speed and the step, and is nowhere large enough to break the law."""
+
+    def leak(self):
+        self.U *= 1 - 1e-14 - 9e-13 * min(1, 30 * self.case.dt * np.abs(self.U[1:3]).max())
+
+    def mean_nearness():
+        _, examples = searched(broken.failing_at(0, leak)(n=4), 80)
+        return np.mean([each.nearness.get("mass", -1) for each in examples.values()])
+
+    steered = mean_nearness()
+    monkeypatch.setattr("hypothesis.target", lambda value: value)
+    assert steered > mean_nearness() + 0.05
+
+
+def test_only_what_a_scheme_takes_is_drawn():
+    findings, examples = searched(Slipping(boxes="x", order=1), 20)
+    assert {tuple(each.document["domain"]["periodic"]) for each in examples.values()} == {("x",)}
+    assert (findings["problems"], findings["search"]["declined"]) == ([], 0)
+    assert {"closed boxes", "equation-of-state"} <= set(findings["search"]["left_out"])
+
+
+def test_what_a_scheme_declines_does_not_count_against_it():
+    class Choosy(Slipping):
+        def start(self, case):
+            if case.fluid.viscosity.constant == 0:
+                raise Declined("it needs a viscosity")
+            return super().start(case)
+
+    findings, _ = searched(Choosy(order=1), 20)
+    assert findings["problems"] == []
+    assert findings["search"]["declined"] > 4
+    assert findings["search"]["solved"] + findings["search"]["failed"] == 20
+
+
+def test_a_budget_of_nan_is_named_and_is_no_violation():
+    scheme = broken.altered(
+        ["cell-entropy"], budget=lambda self: Budget(*np.full((3, self.phi.size), np.nan))
+    )
+    run = stored(flows.stirred(steps=2), scheme(n=4))
+    assert (run.metrics["cell_violations"], run.laws["cell-entropy"]["held"]) == (None, None)
+    assert run.warnings[0].startswith("budget() gave NaN for 32 of 32 cells")
+    assert "NaN" in conformance_test("storage", scheme())["detail"]
+    with pytest.raises(AssertionError, match=r"budget\(\) gave NaN"):
+        assert_laws(scheme, examples=3)

@@ -26,13 +26,17 @@ class State:
 
 @dataclass(frozen=True, eq=False)
 class WallState:
-    """One wall during the last step, on the scheme's own quadrature points along it."""
+    """One wall during the last step, or one stage of it, on the scheme's own quadrature points."""
 
     points: Array
     weights: Array
     temperature: Array
     heat_flux: Array | None = None
     """Outward, per area and time. It is read only on temperature walls: elsewhere the case fixes it."""
+    t: float | None = None
+    """The time at which the scheme took the wall's data; the middle of the step if left out."""
+    share: float = 1.0
+    """This stage's part of the step. The shares of a wall sum to 1."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,8 +71,8 @@ class Simulation(ABC):
     def sample(self, points: Array) -> Fields:
         """The current solution at points of shape (count, dimension); NaN outside the domain."""
 
-    def walls(self) -> Mapping[str, WallState]:
-        """Every wall that is not insulated, by name."""
+    def walls(self) -> Mapping[str, WallState | Sequence[WallState]]:
+        """Every wall that is not insulated, by name: over the whole step, or stage by stage."""
         return {}
 
     def budget(self) -> Budget | None:

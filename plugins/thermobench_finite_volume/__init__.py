@@ -1,6 +1,7 @@
 """The finite volume scheme of Basarić, Lukáčová-Medviďová, Mizerová, She and Yuan.
 
-It is built as section 4.2 of Gawlik and Gay-Balmaz (arXiv:2211.08745) describes it.
+The default form is the variant in section 4.2 of Gawlik and Gay-Balmaz (arXiv:2211.08745). The original
+form is the scheme as its own authors define it.
 """
 
 import math
@@ -21,9 +22,12 @@ class FiniteVolume(Scheme):
     xi: Annotated[float, Field(gt=0)] | Literal["off"] = Field(
         0.5, description="exponent of the h^xi diffusion, or off"
     )
+    form: Literal["paper", "original"] = Field(
+        "paper", description="paper: Gawlik and Gay-Balmaz's variant; original: its own authors'"
+    )
 
     def laws(self) -> list[str]:
-        return ["mass"]
+        return ["mass", *(["cell-entropy", "global-entropy"] if self.form == "original" else [])]
 
     def prepare(self, case: Case, ranks: int) -> Self:
         if case.domain.mesh:
@@ -38,9 +42,10 @@ class FiniteVolume(Scheme):
         return 2000.0 * (case.domain.dimension + 2) * math.prod(case.domain.cells(self.n))
 
     def start(self, case: Case) -> Simulation:
+        from thermobench_finite_volume.forms import FORMS
         from thermobench_finite_volume.simulation import FiniteVolumeSimulation
 
-        return FiniteVolumeSimulation(case, self.n, None if self.xi == "off" else self.xi)
+        return FiniteVolumeSimulation(case, self.n, None if self.xi == "off" else self.xi, FORMS[self.form])
 
 
 @hookimpl

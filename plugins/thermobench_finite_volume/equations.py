@@ -1,18 +1,18 @@
 """The equations of one step, per unit volume. The unknowns are (ρ, T, u) in each cell."""
 
+from contextlib import AbstractContextManager, nullcontext
 from typing import NamedTuple
 
 import numpy as np
 
 from thermobench import Array, Budget, Case, Formula, WallState
+from thermobench_finite_volume.forms import Form
 from thermobench_finite_volume.grid import Grid
 from thermobench_implicit.lattice import Lattice
 
-_SHARPNESS = 10
 
-
-class Midpoint(NamedTuple):
-    """The means of the old and the new values."""
+class Stage(NamedTuple):
+    """The values at which a step takes its terms, between the old and the new ones."""
 
     rho: Array
     T: Array
@@ -22,9 +22,9 @@ class Midpoint(NamedTuple):
 
 
 class Equations:
-    def __init__(self, case: Case, grid: Grid, xi: float | None) -> None:
+    def __init__(self, case: Case, grid: Grid, xi: float | None, form: Form) -> None:
         assert case.fluid.gas.gamma
-        self.case, self.fluid, self.grid = case, case.fluid, grid
+        self.case, self.fluid, self.grid, self.form = case, case.fluid, grid, form
         self.cv = 1 / (case.fluid.gas.gamma - 1)
         self.directions = range(grid.dimension)
         self.diffusion = 0.0 if xi is None else grid.h**xi
@@ -41,7 +41,7 @@ class Equations:
         self.set_time(0.0)
 
     def set_time(self, t: float) -> None:
-        """Take the wall data and the sources at this time, the middle of the step."""
+        """Take the wall data and the sources at this time."""
         self.t, self.sources = t, None
         self._wall_data: dict[str, Array] = {}
         if sources := self.case.sources(self.grid.centres, t):
@@ -52,35 +52,38 @@ class Equations:
         self.old = old.reshape(self.lattice.shape)
         self.old_conserved = _conserved(self.old)
 
+    def probed(self) -> AbstractContextManager[None]:
+        return nullcontext()
+
     def scale(self, state: Array) -> Array:
         rho, T, *u = state.reshape(self.lattice.shape)
         speed = np.full(rho.shape, np.sqrt(np.abs(T).max()) + np.abs(u).max())
         return np.abs([rho, T, *[speed] * len(u)]).ravel()
 
     def residual(self, new: Array) -> Array:
-        change, mid = self._midpoint(new)
+        change, at = self._stage(new)
         h = self.grid.h
-        face_velocity = [self.grid.to_faces(np.add, mid.u, i) for i in self.directions]
+        face_velocity = [self.grid.to_faces(np.add, at.u, i) for i in self.directions]
         X = np.array([self.grid.to_cells(np.subtract, face_velocity[i], i) for i in self.directions])
         X *= 1 / (2 * h)
-        Xi = self._stress(mid, X)
+        Xi = self._stress(at, X)
 
         residual = change
         residual *= 1 / self.case.dt
         for i in self.directions:
-            flux = self._beta(mid.conserved, face_velocity[i][i] / 2, i)
-            flux[1] += self._gamma(mid, i) * (1 / (self.cv * h))
+            flux = self._beta(at.conserved, face_velocity[i][i] / 2, i)
+            flux[1] += self._gamma(at, i) * (1 / (self.cv * h))
             residual += self.grid.to_cells(np.subtract, flux, i)
             residual[2:] += self._alpha(Xi[i], i)
         residual[1] -= np.einsum("ij...,ij...->...", Xi, X) * (1 / self.cv)
-        residual[2:] -= mid.rho * self.gravity
+        residual[2:] -= at.rho * self.gravity
         if self.coriolis.any():
-            residual[2:] += mid.rho * np.tensordot(self.coriolis, mid.u, 1)
+            residual[2:] += at.rho * np.tensordot(self.coriolis, at.u, 1)
         for name, (direction, end) in self.case.domain.sides.items():
             beside = self.grid.layer(direction, -end)
-            residual[2:][beside] += mid.u[beside] / h**3
+            residual[2:][beside] += at.u[beside] / h**3
             if name in self.heated:
-                residual[1][beside] += self._wall_flux(name, mid.T[beside]) / (self.cv * h)
+                residual[1][beside] += self._wall_flux(name, at.T[beside]) / (self.cv * h)
         if self.sources is not None:
             residual -= self.sources
         return residual.ravel()
@@ -90,21 +93,21 @@ class Equations:
         for name in self.heated:
             direction, end = self.case.domain.sides[name]
             beside = self.grid.layer(direction, -end)
-            T = (self.old[1][beside] + new.reshape(self.lattice.shape)[1][beside]) / 2
+            T = self.form.between(self.old[1][beside], new.reshape(self.lattice.shape)[1][beside])
             areas = np.full(T.shape, self.grid.h ** (self.grid.dimension - 1))
-            walls[name] = WallState(self.wall_points[name], areas, T, self._wall_flux(name, T))
+            walls[name] = WallState(self.wall_points[name], areas, T, self._wall_flux(name, T), self.t)
         return walls
 
     def budget(self, new: Array) -> Budget:
-        """Entropy is carried by the same face flux as mass, and conducted as heat over the face's mean T."""
+        """Entropy is carried by the same face flux as mass, and conducted as heat over a mean of T."""
         grid, gas, h = self.grid, self.fluid.gas, self.grid.h
-        _, mid = self._midpoint(new)
+        _, at = self._stage(new)
         before, after = (gas.entropy(x[0], x[1]) for x in (self.old, new.reshape(self.lattice.shape)))
         transport, conduction = np.zeros((2, *grid.shape))
         for i in self.directions:
-            carried = self._beta((before + after) / 2, grid.to_faces(np.add, mid.u[i], i) / 2, i)
+            carried = self._beta(self.form.between(before, after), grid.to_faces(np.add, at.u[i], i) / 2, i)
             transport += grid.to_cells(np.subtract, carried, i)
-            conducted = self._gamma(mid, i) / self._face_mean(mid.T, i)
+            conducted = self._gamma(at, i) * self._coldness(at.T, i)
             conduction += grid.to_cells(np.subtract, conducted, i) / h
         for name, wall in self.walls(new).items():
             direction, end = self.case.domain.sides[name]
@@ -116,14 +119,14 @@ class Equations:
             *(volume * term.ravel() for term in ((after - before) / self.case.dt, transport, conduction))
         )
 
-    def _midpoint(self, new: Array) -> tuple[Array, Midpoint]:
-        """The change in the conserved variables, and the means."""
+    def _stage(self, new: Array) -> tuple[Array, Stage]:
+        """The change in the conserved variables, and the values at which the terms are taken."""
         new = new.reshape(self.lattice.shape)
         change = _conserved(new)
         change -= self.old_conserved
-        mean = self.old + new
-        mean *= 0.5
-        return change, Midpoint(mean[0], mean[1], mean[2:], self.old_conserved + 0.5 * change)
+        values = self.form.between(self.old, new)
+        conserved = self.old_conserved + self.form.implicitness * change
+        return change, Stage(values[0], values[1], values[2:], conserved)
 
     def _alpha(self, traction: Array, direction: int) -> Array:
         """The paper's α(v, Ξ) = Σ ∫ {v}·[Ξ], which is −div Ξ."""
@@ -135,44 +138,46 @@ class Equations:
     def _beta(self, g: Array, normal_velocity: Array, direction: int) -> Array:
         """The face flux of the paper's β(f, g, u), over h: ({u}·n) {g} + (β_e + h^ξ) [g]."""
         h = self.grid.h
-        upwind = (
-            normal_velocity * np.arctan(_SHARPNESS * normal_velocity) * (1 / (np.pi * h)) + self.diffusion / h
-        )
+        upwind = (self.form.upwinding(normal_velocity) + self.diffusion) * (1 / h)
         flux, jump = self.grid.to_faces(np.add, g, direction), self.grid.to_faces(np.subtract, g, direction)
         flux *= normal_velocity * (1 / (2 * h))
         jump *= upwind
         flux += jump
         return flux
 
-    def _gamma(self, mid: Midpoint, direction: int) -> Array:
+    def _gamma(self, at: Stage, direction: int) -> Array:
         """The heat flux of the paper's γ(T, w) = Σ ∫ (κ/h) [T][w]."""
         kappa = self.fluid.conductivity
         conductivity: Array | float | None = kappa.constant
         if conductivity is None:
-            rho, T = (self._face_mean(values, direction) for values in (mid.rho, mid.T))
+            rho, T = (self._face_mean(values, direction) for values in (at.rho, at.T))
             conductivity = kappa(self.faces[direction], rho=rho, T=T)
-        return conductivity / self.grid.h * self.grid.to_faces(np.subtract, mid.T, direction)
+        return conductivity / self.grid.h * self.grid.to_faces(np.subtract, at.T, direction)
 
-    def _stress(self, mid: Midpoint, X: Array) -> Array:
+    def _stress(self, at: Stage, X: Array) -> Array:
         """Ξ = μ (X + Xᵀ) + ((ζ − 2μ/d) tr X − ρT) I."""
-        mu, zeta = (
-            self._coefficient(each, mid) for each in (self.fluid.viscosity, self.fluid.bulk_viscosity)
-        )
+        mu, zeta = (self._coefficient(each, at) for each in (self.fluid.viscosity, self.fluid.bulk_viscosity))
         Xi = X + X.swapaxes(0, 1)
         Xi *= mu
-        isotropic = (zeta - 2 * mu / len(X)) * sum(X[i, i] for i in self.directions) - mid.conserved[1]
+        isotropic = (zeta - 2 * mu / len(X)) * sum(X[i, i] for i in self.directions) - at.conserved[1]
         for i in self.directions:
             Xi[i, i] += isotropic
         return Xi
 
-    def _coefficient(self, formula: Formula, mid: Midpoint) -> Array | float:
+    def _coefficient(self, formula: Formula, at: Stage) -> Array | float:
         return (
-            formula(self.grid.centres, rho=mid.rho, T=mid.T) if formula.constant is None else formula.constant
+            formula(self.grid.centres, rho=at.rho, T=at.T) if formula.constant is None else formula.constant
         )
 
     def _face_mean(self, values: Array, direction: int) -> Array:
         """{values}, and on the closed end, where no flux is used, the last cell's own value."""
         return values - self.grid.to_faces(np.subtract, values, direction) / 2
+
+    def _coldness(self, T: Array, direction: int) -> Array:
+        """1/T on the faces."""
+        if self.form.harmonic:
+            return self._face_mean(1 / T, direction)
+        return 1 / self._face_mean(T, direction)
 
     def _wall_flux(self, name: str, T: Array) -> Array:
         wall = self.case.walls[name]

@@ -6,14 +6,15 @@ import numpy as np
 
 from thermobench import Array, Budget, Case, Fields, Simulation, State, WallState
 from thermobench_finite_volume.equations import Equations
+from thermobench_finite_volume.forms import Form
 from thermobench_finite_volume.grid import Grid
 from thermobench_implicit.box import BoxStepper
 
 
 class FiniteVolumeSimulation(Simulation):
-    def __init__(self, case: Case, n: int, xi: float | None) -> None:
+    def __init__(self, case: Case, n: int, xi: float | None, form: Form) -> None:
         self.case, self.grid = case, Grid(case, n)
-        self.equations = Equations(case, self.grid, xi)
+        self.equations = Equations(case, self.grid, xi, form)
         initial = case.initial(self.grid.centres)
         state = np.array([initial.density, initial.temperature, *np.moveaxis(initial.velocity, -1, 0)])
         self.stepper = BoxStepper(self.equations, state.ravel())
@@ -22,7 +23,7 @@ class FiniteVolumeSimulation(Simulation):
         self._weights = np.full(self._points.shape[:2], self.grid.h**self.grid.dimension)
 
     def step(self, t: float) -> None:
-        self.equations.set_time(t + self.case.dt / 2)
+        self.equations.set_time(t + self.equations.form.implicitness * self.case.dt)
         self.stepper.advance()
 
     def state(self) -> State:

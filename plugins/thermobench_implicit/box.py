@@ -1,5 +1,6 @@
 """Implicit time stepping for a scheme on a regular box."""
 
+from contextlib import AbstractContextManager
 from typing import Protocol
 
 import numpy as np
@@ -17,6 +18,9 @@ class LatticeSystem(System, Protocol):
     def start_from(self, old: Array) -> None:
         """Set the state at the start of the step."""
 
+    def probed(self) -> AbstractContextManager[None]:
+        """Inside it, every residual is asked for within a nudge of the first."""
+
 
 class BoxStepper:
     """Holds the state. Between steps the system still describes the step that was last taken."""
@@ -25,7 +29,7 @@ class BoxStepper:
         self.system, self.state = system, state
         lattice = system.lattice
         probes = lattice.unknowns * (2 * lattice.reach + 1) ** len(lattice.cells)
-        exact = Linearisation(lambda at: sparse_lu(lattice, system, at), cost=40 + probes / 2)
+        exact = Linearisation(self._exact, cost=40 + probes / 2)
         cheap = (
             Linearisation(self._fourier, cost=20 + 2 * lattice.unknowns) if fourier.suits(lattice) else None
         )
@@ -36,12 +40,19 @@ class BoxStepper:
         self.system.start_from(self.state)
         self.state = self.solver.advance(self.state)
 
+    def _exact(self, state: Array) -> Solve:
+        with self.system.probed():
+            return sparse_lu(self.system.lattice, self.system, state)
+
     def _fourier(self, state: Array) -> Solve:
         system = self.system
         mean = fourier.averaged(system.lattice, state)
         system.start_from(mean)
         try:
-            return fourier.FourierPreconditioner(system.lattice, system.residual, mean, system.scale(mean))
+            with system.probed():
+                return fourier.FourierPreconditioner(
+                    system.lattice, system.residual, mean, system.scale(mean)
+                )
         finally:
             system.start_from(self.state)
 

@@ -30,8 +30,10 @@ class Lattice:
 
     def colours(self, axis: int) -> list[tuple[NDArray[np.intp], NDArray[np.intp]]]:
         """Sets of cells too far apart to interfere, each with the member that every cell sees, or −1."""
-        count = self.cells[axis]
-        blocks = np.array_split(np.arange(count), max(1, count // (2 * self.reach + 1)))
+        count, width = self.cells[axis], 2 * self.reach + 1
+        # Around a periodic axis the last block meets the first, so none may be short.
+        cuts = max(1, count // width) if self.periodic[axis] else range(width, count, width)
+        blocks = np.array_split(np.arange(count), cuts)
         colours = []
         for colour in range(len(blocks[0])):
             members = np.array([block[colour] for block in blocks if colour < len(block)])

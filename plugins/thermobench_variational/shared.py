@@ -1,5 +1,6 @@
 """What both engines must do alike: the options they read, their quadrature, and the size of an unknown."""
 
+from functools import cache
 from typing import Protocol
 
 import numpy as np
@@ -26,6 +27,7 @@ def initial_degree(options: Options) -> int:
     return max(12, 2 * options.r, 2 * options.q)
 
 
+@cache
 def quadrature(dimension: int, degree: int) -> tuple[Array, Array]:
     """Points and positive weights on the unit simplex, symmetric so that the order of vertices is moot."""
     if dimension == 3:  # most of FIAT's rules on tetrahedra are not symmetric

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from thermobench.case.forcing import Forcing
 
 MAX_STEPS = 10**9
+_last_forcing: dict[str, "Forcing"] = {}
+"""A check runs one solution on several meshes, and deriving its sources takes longer than a coarse run."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,4 +82,8 @@ class Case:
     def _forcing(self) -> "Forcing":
         from thermobench.case.forcing import Forcing  # SymPy is slow to import
 
-        return Forcing(self._flow, self.fluid, self.domain.axes)
+        key = repr([self.document[name] for name in ("parameters", "fluid", "exact")])
+        if key not in _last_forcing:
+            _last_forcing.clear()
+            _last_forcing[key] = Forcing(self._flow, self.fluid, self.domain.axes)
+        return _last_forcing[key]

@@ -15,7 +15,7 @@ from thermobench.registry import installed
 from thermobench.report.terminal import as_text, printable
 from thermobench.run.execution import Machine
 from thermobench.run.files import strict_json
-from thermobench.studies.check import check as run_check
+from thermobench.studies.check import run_check
 from thermobench.studies.compare import DEFAULT_CASE, comparison, results_folder
 from thermobench.studies.converge import convergence
 from thermobench.studies.onset import onset_study
@@ -129,21 +129,21 @@ def check(
     dimension: Annotated[int, typer.Option(metavar="D", help="Of the cases drawn: 2 or 3.")] = 2,
     output: shared.Output = None,
     as_json: shared.Json = False,
-    # Scripts give every running command the same flags; a check reuses nothing and has one worker.
+    jobs: shared.Jobs = None,
+    # Scripts give every running command the same flags; a check reuses nothing and has one rank.
     force: Annotated[bool, typer.Option("--force", hidden=True)] = False,
-    jobs: Annotated[int, typer.Option("-j", "--jobs", hidden=True)] = 1,
     ranks: Annotated[int, typer.Option("--ranks", hidden=True)] = 1,
     others: Annotated[
         list[str] | None, typer.Option("--set", "--reference", "--launcher", hidden=True)
     ] = None,
 ) -> None:
-    """Search for a state on which a scheme breaks a law."""
+    """Test that a scheme solves the equations, and search for a state on which it breaks a law."""
     if ranks != 1 or others:
         raise InputError(
             "check draws its own cases and runs them on one rank; "
             "leave out --set, --reference, --ranks and --launcher"
         )
-    _finish(run_check(spec, laws or [], examples, seed, dimension, output, _command()), as_json)
+    _finish(run_check(spec, laws or [], examples, seed, dimension, output, jobs, _command()), as_json)
 
 
 def _parsed(settings: list[str] | None) -> dict[str, Any]:

@@ -23,7 +23,7 @@ class Mass(Diagnostic):
     name = "mass"
 
     def measure(self, now: Snapshot) -> dict[str, float]:
-        mass = now._total(now._masses.sum())
+        mass = now.total(now._masses.sum())
         start = now.first.get("mass", mass)
         return {"mass": mass, "mass_drift": math.nan if now.case.forced else (mass - start) / start}
 
@@ -38,15 +38,15 @@ class Energy(Diagnostic):
 
     def measure(self, now: Snapshot) -> dict[str, float]:
         gas = now.case.fluid.gas
-        kinetic = now._mass_integral(now._speed_squared) / 2
+        kinetic = now.mass_integral(now.speed_squared) / 2
         if gas.gamma:
-            internal = now._mass_integral(now.temperature) / (gas.gamma - 1)
+            internal = now.mass_integral(now.temperature) / (gas.gamma - 1)
         else:
             internal = now.integral(gas.energy(now.density, now.entropy))
-        parts = (kinetic, internal, now._mass_integral(now._potential))
+        parts = (kinetic, internal, now.mass_integral(now.potential))
         energy = sum(parts)
         scale = now.first.get("energy_scale") or sum(map(abs, parts))
-        lost = now.previous.get("heat_out", 0) + now.case.dt * sum(wall.heat for wall in now._walls.values())
+        lost = now.previous.get("heat_out", 0) + now.case.dt * sum(wall.heat for wall in now.walls.values())
         drift = (energy - now.first.get("energy", energy) + lost) / scale
         return {
             "energy": energy,
@@ -68,7 +68,7 @@ class WallHeat(Diagnostic):
 
     def measure(self, now: Snapshot) -> dict[str, float]:
         values: dict[str, float] = {}
-        for name, wall in now._walls.items():
+        for name, wall in now.walls.items():
             values |= {
                 f"wall_heat:{name}": wall.heat,
                 f"wall_temperature:{name}": wall.temperature / wall.area,

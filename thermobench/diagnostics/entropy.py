@@ -19,12 +19,12 @@ class Entropy(Diagnostic):
 
     def measure(self, now: Snapshot) -> dict[str, float]:
         entropy = now.integral(now.entropy)
-        lost = now.previous.get("entropy_out", 0) + now.case.dt * sum(w.entropy for w in now._walls.values())
+        lost = now.previous.get("entropy_out", 0) + now.case.dt * sum(w.entropy for w in now.walls.values())
         production = entropy - now.first.get("entropy", entropy) + lost
         return {
             "entropy": entropy,
             "entropy_out": lost,
-            "entropy_scale": now._total(now._entropy_size.sum()),
+            "entropy_scale": now.total(now.entropy_size.sum()),
             "entropy_production": math.nan if now.case.forced else production,
         }
 
@@ -44,17 +44,22 @@ class CellEntropy(Diagnostic):
     name = "cell-entropy"
 
     def measure(self, now: Snapshot) -> dict[str, float]:
-        if (audit := now._audit) is None:
+        if (audit := now.audit) is None:
             return {}
+        defined = ~audit.undefined
         return {
-            "cell_production_min": now.minimum(audit.production),
-            "cell_violations": now._total(audit.violated.sum()),
+            "cell_production_min": now.minimum(audit.production[defined]),
+            "cell_violations": now.total(audit.violated.sum()),
+            "cell_deficit_max": now.maximum(audit.deficit[defined]),
+            "cells_audited": now.total(defined.sum()),
+            "cells_undefined": now.total(audit.undefined.sum()),
         }
 
     def summarise(self, case: Case, series: Mapping[str, Array]) -> dict[str, Any]:
-        if "cell_violations" not in series:
-            return {"cell_production_min": None, "cell_violations": None}
+        if not (audited := int(np.nansum(series.get("cells_audited", 0)))):
+            return dict.fromkeys(("cell_production_min", "cell_violations", "cells_audited"))
         return {
-            "cell_production_min": series["cell_production_min"][1:].min(),
+            "cell_production_min": np.nanmin(series["cell_production_min"]),
             "cell_violations": int(np.nansum(series["cell_violations"])),
+            "cells_audited": audited,
         }

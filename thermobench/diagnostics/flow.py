@@ -21,10 +21,10 @@ class Flow(Diagnostic):
         )
         stable = gas.gamma is not None or now.minimum(sound) > 0
         return {
-            "velocity_l2": math.sqrt(now.integral(now._speed_squared)),
+            "velocity_l2": math.sqrt(now.integral(now.speed_squared)),
             "density_min": now._least[0],
             "temperature_min": now._least[1],
-            "mach_max": math.sqrt(now.maximum(now._speed_squared / sound)) if stable else math.nan,
+            "mach_max": math.sqrt(now.maximum(now.speed_squared / sound)) if stable else math.nan,
         }
 
     def summarise(self, case: Case, series: Mapping[str, Array]) -> dict[str, float]:

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from thermobench.case.formula import Array
 from thermobench.case.model import Case
@@ -12,33 +11,38 @@ from thermobench.diagnostics.snapshot import TOLERANCE
 from thermobench.errors import unknown
 
 Series = Mapping[str, Array]
-Steps = NDArray[np.bool_]
 
 
-def _mass(case: Case, series: Series) -> Steps:
-    return np.abs(np.diff(series["mass_drift"])) <= TOLERANCE
+def _mass(case: Case, series: Series) -> Array:
+    return np.abs(np.diff(series["mass_drift"]))
 
 
-def _energy(case: Case, series: Series) -> Steps:
-    return np.abs(np.diff(series["energy_drift"])) <= TOLERANCE
+def _energy(case: Case, series: Series) -> Array:
+    return np.abs(np.diff(series["energy_drift"]))
 
 
-def _cell_entropy(case: Case, series: Series) -> Steps | None:
-    return series["cell_violations"][1:] == 0 if "cell_violations" in series else None
+def _cell_entropy(case: Case, series: Series) -> Array | None:
+    if "cell_deficit_max" not in series:
+        return None
+    deficit = series["cell_deficit_max"][1:]
+    # The cells that have a budget can break the law, but cannot vouch for those that have none.
+    complete = np.all(series["cells_undefined"][1:] == 0)
+    return deficit if complete or np.any(deficit > TOLERANCE) else None
 
 
-def _global_entropy(case: Case, series: Series) -> Steps:
-    return np.diff(series["entropy_production"]) >= -TOLERANCE * series["entropy_scale"][1:]
+def _global_entropy(case: Case, series: Series) -> Array:
+    return -np.diff(series["entropy_production"]) / series["entropy_scale"][1:]
 
 
-def _reversible_entropy(case: Case, series: Series) -> Steps | None:
+def _reversible_entropy(case: Case, series: Series) -> Array | None:
     dissipates = any(coefficient.constant != 0 for coefficient in case.fluid.coefficients.values())
     if dissipates or any(wall.temperature or wall.heat_flux for wall in case.walls.values()):
         return None
-    return np.abs(np.diff(series["entropy"])) <= TOLERANCE * series["entropy_scale"][1:]
+    return np.abs(np.diff(series["entropy"])) / series["entropy_scale"][1:]
 
 
-_JUDGES: dict[str, Callable[[Case, Series], Steps | None]] = {
+# Each gives the relative size of every step's break, or None if the law does not apply.
+_JUDGES: dict[str, Callable[[Case, Series], Array | None]] = {
     "mass": _mass,
     "energy": _energy,
     "cell-entropy": _cell_entropy,
@@ -60,14 +64,31 @@ class Verdict:
     broken_steps: int
     first_broken: float | None
     """The time at the end of the first step that broke the law."""
+    worst: float
+    """The relative size of the largest break, and 0 if there is none."""
+
+
+def breaks(case: Case, series: Series) -> dict[str, Array]:
+    """For each law that applies, the relative size of each step's break. None does to a case with [exact]."""
+    if case.forced or len(series.get("t", ())) < 2:
+        return {}
+    return {name: sizes for name, law in _JUDGES.items() if (sizes := law(case, series)) is not None}
 
 
 def judge(case: Case, series: Series) -> dict[str, Verdict]:
-    """A verdict for each law that applies. None does to a case with sources."""
     verdicts = {}
-    for name, law in _JUDGES.items() if not case.forced and len(series.get("t", ())) > 1 else ():
-        if (held := law(case, series)) is not None:
-            broken = np.flatnonzero(~held)
-            first = float(series["t"][broken[0] + 1]) if broken.size else None
-            verdicts[name] = Verdict(not broken.size, broken.size, first)
+    for name, sizes in breaks(case, series).items():
+        broken = np.flatnonzero(sizes > TOLERANCE)
+        first = float(series["t"][broken[0] + 1]) if broken.size else None
+        verdicts[name] = Verdict(not broken.size, broken.size, first, float(sizes[broken].max(initial=0)))
     return verdicts
+
+
+def undefined_budget(series: Series) -> str | None:
+    """What to say of a budget that holds NaN."""
+    if not (undefined := int(np.nansum(series.get("cells_undefined", 0)))):
+        return None
+    cells = undefined + int(np.nansum(series["cells_audited"]))
+    return (
+        f"budget() gave NaN for {undefined} of {cells} cells, counted over all steps; those are not audited"
+    )

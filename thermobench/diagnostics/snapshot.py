@@ -6,32 +6,34 @@ from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from thermobench.case.formula import Array
 from thermobench.case.gas import Gas
 from thermobench.case.model import Case
 from thermobench.case.parts import Fields
 from thermobench.diagnostics import shapes
+from thermobench.diagnostics.walls import WallTotals, wall_totals
 from thermobench.errors import StepFailed
 from thermobench.scheme import Budget, Simulation
 
 TOLERANCE = 1e-12
 
 
-class WallTotals(NamedTuple):
-    """Outward heat and entropy per unit time, the integral of temperature, and the area."""
-
-    heat: float
-    entropy: float
-    temperature: float
-    area: float
-
-
 class Audit(NamedTuple):
-    """Each cell's entropy production per volume and time, and whether it breaks the second law."""
+    """Each cell's entropy production per volume and time, and how it stands with the second law."""
 
     production: Array
-    violated: Array
+    deficit: Array
+    """The entropy destroyed, relative to the size of what was summed; negative where some is produced."""
+    relative: Array
+    """The production over the sum of its terms' sizes, from −1 to 1."""
+    undefined: NDArray[np.bool_]
+    """Whether a term is NaN, which says nothing of the law."""
+
+    @property
+    def violated(self) -> NDArray[np.bool_]:
+        return self.deficit > TOLERANCE
 
 
 def entropy_and_temperature(gas: Gas, fields: Fields) -> tuple[Array, Array]:
@@ -70,11 +72,11 @@ class Snapshot:
             potential = np.empty_like(self.weights)  # in the scheme's own memory order, which is faster
             potential[:] = case.fluid.potential(self.points)
             fixed |= {"points": self.points, "potential": potential}
-        self._potential = fixed["potential"]
+        self.potential = fixed["potential"]
 
     def integral(self, values: Array) -> float:
         # NumPy's sum is pairwise; a dot product's round-off would show in a drift of 1e-15.
-        return self._total((self.weights * values).sum())
+        return self.total((self.weights * values).sum())
 
     def minimum(self, values: Array) -> float:
         return float(reduce(np.minimum, self._simulation.allgather(values.min(initial=np.inf))))
@@ -82,13 +84,13 @@ class Snapshot:
     def maximum(self, values: Array) -> float:
         return float(reduce(np.maximum, self._simulation.allgather(values.max(initial=-np.inf))))
 
-    def _total(self, local: float) -> float:
+    def total(self, local: float) -> float:
         return float(sum(self._simulation.allgather(local)))
 
-    def _mass_integral(self, per_mass: Array) -> float:
-        return self._total((self._masses * per_mass).sum())
+    def mass_integral(self, per_mass: Array) -> float:
+        return self.total((self._masses * per_mass).sum())
 
-    def _cell_integrals(self, values: Array) -> Array:
+    def cell_integrals(self, values: Array) -> Array:
         return np.einsum("cp,cp->c", self.weights, values)
 
     @cached_property
@@ -96,56 +98,46 @@ class Snapshot:
         return self.minimum(self.density), self.minimum(self.temperature)
 
     @cached_property
-    def _speed_squared(self) -> Array:
+    def speed_squared(self) -> Array:
         return np.einsum("cpi,cpi->cp", self.velocity, self.velocity)
 
     @cached_property
-    def _entropy_size(self) -> Array:
+    def entropy_size(self) -> Array:
         """∫ |s| + ρc_v over each cell: the size against which round-off in entropy is judged."""
         capacity = self.case.fluid.gas.heat_capacity(self.density, self.entropy)
-        return self._cell_integrals(np.abs(self.entropy) + np.abs(capacity))
+        return self.cell_integrals(np.abs(self.entropy) + np.abs(capacity))
 
     @cached_property
-    def _walls(self) -> dict[str, WallTotals]:
-        """What crossed each wall that is not insulated. Where the case fixes the flux, it is the case's."""
-        heated = {name: wall for name, wall in self.case.walls.items() if wall.temperature or wall.heat_flux}
-        reported = self._simulation.walls() if heated and self.step else {}
-        t = self.t - self.case.dt / 2
-        totals = {}
-        for name, wall in heated.items() if self.step else ():
-            given = shapes.check_wall(name, reported.get(name), self.points.shape[-1], bool(wall.temperature))
-            T, flux = given.temperature, given.heat_flux
-            if wall.temperature:
-                T = wall.temperature(given.points, t=t)
-            elif wall.heat_flux:
-                flux = wall.heat_flux(given.points, t=t, T=T)
-            assert flux is not None
-            least = T.min(initial=1)
-            if wall.temperature and "t" in wall.temperature.variables:
-                least = wall.temperature(given.points, t=self.t).min(initial=least)
-            if not least > 0:
-                raise StepFailed(f"the temperature of the wall {name!r} is no longer positive ({least:.3g})")
-            weights = given.weights
-            local = (weights * flux).sum(), np.vdot(weights, flux / T), np.vdot(weights, T), weights.sum()
+    def walls(self) -> dict[str, WallTotals]:
+        """What crossed each wall that is not insulated, in the last step."""
+        heated = [name for name, wall in self.case.walls.items() if wall.temperature or wall.heat_flux]
+        if not (heated and self.step):
+            return {}
+        reported, totals = self._simulation.walls(), {}
+        for name in heated:
+            local = wall_totals(self.case, name, reported.get(name), self.t)
             totals[name] = WallTotals(*map(sum, zip(*self._simulation.allgather(local), strict=True)))
             if not math.isfinite(sum(totals[name])):
                 raise StepFailed(f"the heat flux through the wall {name!r} is not finite")
         return totals
 
     @cached_property
-    def _budget(self) -> Budget | None:
+    def budget(self) -> Budget | None:
         budget = self._simulation.budget() if self.step and not self.case.forced else None
         if budget is not None:
             shapes.check_budget(budget, self.weights.shape)
         return budget
 
     @cached_property
-    def _audit(self) -> Audit | None:
-        if (budget := self._budget) is None:
+    def audit(self) -> Audit | None:
+        if (budget := self.budget) is None:
             return None
         volume = np.einsum("cp->c", self.weights)
-        divisor = volume if budget.weight is None else self._cell_integrals(self.temperature)
-        production = (budget.storage + budget.transport + budget.conduction) / divisor
-        sizes = (np.abs(budget.storage) + np.abs(budget.transport) + np.abs(budget.conduction)) / divisor
-        allowance = TOLERANCE * (self._entropy_size / (volume * self.case.dt) + sizes)
-        return Audit(production, ~((production >= -allowance) & np.isfinite(production)))
+        divisor = volume if budget.weight is None else self.cell_integrals(self.temperature)
+        with np.errstate(all="ignore"):
+            production = (budget.storage + budget.transport + budget.conduction) / divisor
+            sizes = (np.abs(budget.storage) + np.abs(budget.transport) + np.abs(budget.conduction)) / divisor
+            deficit = -production / (self.entropy_size / (volume * self.case.dt) + sizes)
+            return Audit(
+                production, np.where(np.isinf(sizes), 1.0, deficit), production / sizes, np.isnan(sizes)
+            )

@@ -54,6 +54,7 @@ class Table:
     legend: str = ""
 
 
+_TERM_VERDICTS = {True: "right", False: "WRONG", None: ""}
 _RUN = Column("run", "run")
 _SECONDS = Column("stepping_seconds", "time (s)", lambda s: f"{s:.1f}" if s < 99 else f"{s:.0f}")
 _ENERGY = Column("energy_drift", "energy drift", scientific(2))
@@ -73,7 +74,7 @@ def tables(summary: Summary) -> list[Table]:
     if summary["study"] == "reproduce":
         return [_published(item) for item in summary["items"]]
     if summary["study"] == "check":
-        return [_laws(summary)] if summary["laws"] else []
+        return [build(summary) for key, build in (("terms", _terms), ("laws", _laws)) if summary.get(key)]
     build = {"converge": _orders, "onset": _rates}.get(summary["study"], _runs)
     return [Table("table", summary["case"]["title"], *build(summary))]
 
@@ -115,7 +116,15 @@ def _runs(summary: Summary) -> tuple[list[Column], list[dict[str, Any]], str]:
     else:
         columns = _LAWS
         legend = "Drifts are relative. A violation is one cell that destroys entropy in one step."
+        legend += _audited(summary)
     return [_RUN, *columns, _SECONDS], _rows(summary), legend
+
+
+def _audited(summary: Summary) -> str:
+    counts = [run["metrics"].get("cells_audited") for run in summary["runs"]]
+    if not any(counts) or len(counts) > 8:
+        return ""
+    return f" Audited, row by row: {'; '.join(f'{count or 0:,}' for count in counts)}."
 
 
 def _pieces(run: Row) -> list[str]:
@@ -166,6 +175,27 @@ def _published(item: Summary) -> Table:
     return Table(item["name"], item["title"], columns, rows)
 
 
+def _terms(summary: Summary) -> Table:
+    several = len({term["spec"] for term in summary["terms"]}) > 1
+    rows = [
+        term
+        | {
+            "term": f"{term['spec']} {term['name']}" if several else term["name"],
+            "verdict": _TERM_VERDICTS[term["passed"]]
+            or ("not tested" if term["ratio"] is None else "in doubt"),
+            "declined": "; ".join(term["declined"]),
+        }
+        for term in summary["terms"]
+    ]
+    columns = [
+        Column("term", "term"),
+        Column("ratio", "ratio", "{:z.2f}".format),
+        Column("verdict", "verdict"),
+    ]
+    legend = "A ratio is measured over exact, for the reading of that term that is furthest from 1."
+    return Table("terms", f"Equations of {summary['spec']}", columns, rows, legend)
+
+
 def _laws(summary: Summary) -> Table:
     words = {True: "yes", False: "no"}
     columns = [
@@ -174,10 +204,14 @@ def _laws(summary: Summary) -> Table:
         Column("held", "held", words.__getitem__),
         Column("examples", "examples judged"),
         Column("broken", "examples broken"),
+        Column("worst", "worst break", scientific(2)),
         Column("broken_where_unclaimed", "broken elsewhere"),
     ]
     partly = any(law["broken_where_unclaimed"] is not None for law in summary["laws"])
-    legend = "Elsewhere means with options for which the scheme does not claim the law." if partly else ""
+    legend = "A break is relative, and counts from 1e-12."
+    if cells := sum(law.get("cells") or 0 for law in summary["laws"]):
+        legend += f" {cells:,} cells were audited, each once for every step."
+    legend += " Elsewhere means with options for which the scheme does not claim the law." if partly else ""
     return Table(
         "table", f"Laws of {summary['spec']}", columns if partly else columns[:-1], summary["laws"], legend
     )

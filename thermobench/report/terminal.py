@@ -50,23 +50,40 @@ def notes(summary: Summary) -> Iterator[str]:
 def _check_notes(summary: Summary) -> Iterator[str]:
     if held := [test["name"] for test in summary["conformance"] if test["passed"]]:
         yield f"Conformance passed: {', '.join(dict.fromkeys(held))}."
-    untested = {test["name"]: test["detail"] for test in summary["conformance"] if test["passed"] is None}
-    yield from (f"Not tested, {name}: {detail}." for name, detail in untested.items())
+    for test in summary["conformance"]:
+        if test["name"] == "manufactured" and test["passed"]:
+            yield f"With every term at once, {test['detail']}."
+    yield from _untested(summary)
     if search := summary["search"]:
+        version = f", Hypothesis {search['hypothesis']}" if "hypothesis" in search else ""
         yield (
-            f"Examples: {search['examples']} drawn, {search['solved']} solved, "
-            f"{search['declined']} declined and {search['failed']} failed (seed {summary['seed']})."
+            f"Examples: {search['examples']} drawn, {search['solved']} solved, {search['declined']} declined "
+            f"and {search['failed']} failed (seed {summary['seed']}{version})."
         )
         yield from (f"  {count} × {reason}" for reason, count in search["reasons"].items())
         if search["left_out"]:
             yield f"Not searched, since the scheme declines them: {', '.join(search['left_out'])}."
     for law in summary["laws"]:
+        if law.get("undefined"):
+            yield f"budget() gave NaN on {law['undefined']} examples; those cells were not audited."
         if law["replay"]:
             yield f"To replay the counterexample to {law['name']}:"
             yield f"  {law['replay']}"
     yield from (f"Not passed: {problem}" for problem in summary["problems"])
     if summary["passed"]:
         yield "Passed."
+
+
+def _untested(summary: Summary) -> Iterator[str]:
+    """What the scheme declined, gathered under each of its reasons."""
+    names: dict[str, list[str]] = {}
+    for test in (*summary.get("terms", ()), *summary["conformance"]):
+        if test["passed"] is None:
+            names.setdefault(test["detail"], []).append(test["name"])
+        for reason in test.get("declined", ()) if test["passed"] is not None else ():
+            names.setdefault(reason, []).append(f"part of {test['name']}")
+    for reason, each in names.items():
+        yield f"Not tested, {', '.join(dict.fromkeys(each))}: {reason}."
 
 
 def _wrapped(line: str) -> str:

@@ -13,7 +13,7 @@ _WORDS = {
     "reversible-entropy": ("Keeps entropy without dissipation", "Does not keep entropy without dissipation"),
 }
 _NOT_JUDGED = {
-    "cell-entropy": "the scheme gives no budget for its cells",
+    "cell-entropy": "the scheme gives no budget for its cells, or one that holds NaN",
     "reversible-entropy": "it applies only with no viscosity, no conduction and insulated walls",
 }
 
@@ -27,7 +27,7 @@ class Sentence(NamedTuple):
 def verdicts(summary: Summary) -> Iterator[tuple[str, list[Sentence]]]:
     """Each run's name with its sentences."""
     if summary["study"] == "check":
-        yield summary["spec"], [_of_search(law) for law in summary["laws"]]
+        yield summary["spec"], [*_of_equations(summary), *map(_of_search, summary["laws"])]
     parts = [part for item in summary["items"] for part in item["parts"]] if "items" in summary else [summary]
     seen = set()
     for part in parts:
@@ -43,6 +43,7 @@ def verdicts(summary: Summary) -> Iterator[tuple[str, list[Sentence]]]:
 def _sentence(name: str, law: Mapping[str, Any], evidence: str) -> Sentence:
     if law["held"] is None:
         return Sentence(name, None, f"Not judged: {evidence}.")
+    evidence += f"; by {law['worst']:.2g} at worst" if law.get("worst") else ""
     claim = {
         (True, True): ", as it claims",
         (True, False): ", though it claims this law",
@@ -68,6 +69,8 @@ def _of_run(run: Mapping[str, Any], forced: bool) -> Iterator[Sentence]:
             evidence = (
                 f"in {law['broken_steps']} of {run['steps']} steps, first at t = {law['first_broken']:g}"
             )
+        if name == "cell-entropy" and law["held"] is not None and run["metrics"].get("cells_audited"):
+            evidence += f"; {run['metrics']['cells_audited']:,} cells audited"
         yield _sentence(name, law, evidence)
 
 
@@ -76,3 +79,15 @@ def _of_search(law: Mapping[str, Any]) -> Sentence:
         return _sentence(law["name"], law, "it applied to no solved example")
     count = f"all {law['examples']}" if law["held"] else f"{law['broken']} of {law['examples']}"
     return _sentence(law["name"], law, f"on {count} examples")
+
+
+def _of_equations(summary: Summary) -> Iterator[Sentence]:
+    terms = summary.get("terms", ())
+    right, wrong, untested = ([each for each in terms if each["passed"] is it] for it in (True, False, None))
+    for test in (*wrong, *(test for test in summary["conformance"] if test["passed"] is False)):
+        yield Sentence(test["name"], False, f"Wrong: {test['detail']}.")
+    if right:
+        yield Sentence("equations", True, f"{len(right)} of {len(terms)} terms act as they should.")
+    if untested:
+        names = ", ".join(dict.fromkeys(term["name"] for term in untested))
+        yield Sentence("equations", None, f"Not tested: {names}.")

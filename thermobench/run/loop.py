@@ -50,7 +50,7 @@ class TimeLoop:
         if not self._first:
             _check_volume(now)
         # A fault of the scheme must surface here, and not be blamed on the first diagnostic to meet it.
-        _ = now._walls, now._audit
+        _ = now.walls, now.audit
         row = {"t": now.t}
         for diagnostic in list(self._diagnostics):
             try:
@@ -74,7 +74,7 @@ def as_series(rows: Sequence[Mapping[str, float]]) -> dict[str, Array]:
 
 
 def _check_volume(now: Snapshot) -> None:
-    domain, covered = now.case.domain, now._total(now.weights.sum())
+    domain, covered = now.case.domain, now.total(now.weights.sum())
     mesh = domain.mesh
     volume = mesh.determinants.sum() / math.factorial(domain.dimension) if mesh else math.prod(domain.size)
     if not math.isclose(covered, volume, rel_tol=1e-9):
@@ -87,7 +87,7 @@ def _check_physical(now: Snapshot) -> None:
             raise StepFailed(f"the {name} became NaN")
         if least <= 0:
             raise StepFailed(f"the {name} is no longer positive (least value {least:.3g})")
-    if not math.isfinite(sum(map(now.maximum, (now._speed_squared, now.temperature, now.density)))):
+    if not math.isfinite(sum(map(now.maximum, (now.speed_squared, now.temperature, now.density)))):
         raise StepFailed("the solution became NaN or infinite")
     for name, coefficient in now.case.fluid.coefficients.items():
         if coefficient.constant is None:

@@ -77,7 +77,7 @@ def run_tasks(tasks: Sequence[Task], at_once: int) -> Generator[tuple[int, dict[
     """Each task's number with each of its messages. A task's last message has the key `exit`."""
     messages: queue.Queue[tuple[int, dict[str, Any]]] = queue.Queue()
     waiting = deque(enumerate(tasks))
-    running: dict[int, _Worker] = {}
+    running: dict[int, Worker] = {}
     memory = psutil.virtual_memory().total
     try:
         while waiting or running:
@@ -85,7 +85,7 @@ def run_tasks(tasks: Sequence[Task], at_once: int) -> Generator[tuple[int, dict[
                 if running and sum(tasks[i].memory for i in (*running, waiting[0][0])) > memory:
                     break
                 index, task = waiting.popleft()
-                running[index] = _Worker(index, task, messages)
+                running[index] = Worker(index, task, messages)
                 running[index].start()
             index, message = messages.get()
             if "exit" in message:
@@ -96,7 +96,7 @@ def run_tasks(tasks: Sequence[Task], at_once: int) -> Generator[tuple[int, dict[
             worker.close()
 
 
-class _Worker:
+class Worker:
     def __init__(self, index: int, task: Task, messages: queue.Queue[tuple[int, dict[str, Any]]]) -> None:
         self.index, self.task, self.messages = index, task, messages
         self.process: subprocess.Popen[bytes] | None = None
@@ -109,6 +109,12 @@ class _Worker:
             self.messages.put((self.index, {"exit": f"the worker could not start: {describe(error)}"}))
         else:
             threading.Thread(target=self._listen, daemon=True).start()
+
+    def nudge(self) -> None:
+        with suppress(OSError):
+            assert self.process and self.process.stdin
+            self.process.stdin.write(b".")
+            self.process.stdin.flush()
 
     def close(self) -> None:
         if self.process:
@@ -147,10 +153,7 @@ class _Worker:
                 env=worker_environment(),
                 start_new_session=True,
             )
-        with suppress(OSError):
-            assert self.process.stdin
-            self.process.stdin.write(b".")
-            self.process.stdin.flush()
+        self.nudge()
 
     def _listen(self) -> None:
         assert self.process and self.process.stdout

@@ -7,9 +7,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
 
-@contextmanager
-def progress_bars(work: Sequence[tuple[str, int]]) -> Iterator[Callable[[int, int, str | None], None]]:
-    """Yields a function of a run's number, its step, and its status once it has ended."""
+def _progress() -> Progress:
     console = Console(stderr=True, markup=False, highlight=False, emoji=False)
     columns = (
         TextColumn("{task.description}", markup=False),
@@ -17,8 +15,23 @@ def progress_bars(work: Sequence[tuple[str, int]]) -> Iterator[Callable[[int, in
         MofNCompleteColumn(),
         TimeRemainingColumn(),
     )
+    return Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
+
+
+@contextmanager
+def counter(label: str) -> Iterator[Callable[[int, int], None]]:
+    """Yields a function of how much is done, and of how much there is so far."""
+    with _progress() as progress:
+        bar = progress.add_task(label, total=None)
+        yield lambda done, total: progress.update(bar, completed=done, total=total)
+
+
+@contextmanager
+def progress_bars(work: Sequence[tuple[str, int]]) -> Iterator[Callable[[int, int, str | None], None]]:
+    """Yields a function of a run's number, its step, and its status once it has ended."""
     ended = 0
-    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress:
+    with _progress() as progress:
+        console = progress.console
         bars = [progress.add_task(label, total=steps, visible=False) for label, steps in work]
         overall = progress.add_task("all runs", total=len(work), visible=len(work) > 1)
 

@@ -67,8 +67,8 @@ class Recording:
     def run(self, report_step: Callable[[int], None]) -> None:
         for now, row in self.loop:
             self.pending.add_row(row)
-            if now._audit is not None:
-                production = now._audit.production
+            if now.audit is not None:
+                production = now.audit.production
                 self.least = now.points, np.minimum(self.least[1], production) if self.least else production
             if now.step == self.case.steps or self._is_scheduled(now.step):
                 self._take_frame(now)
@@ -113,8 +113,8 @@ class Recording:
     def _take_frame(self, now: Snapshot) -> None:
         if now.step:
             self.frame = self.grid.fields(self.simulation)
-        if now._audit is not None:
-            self.frame["cell_production"] = self._painted(now.points, now._audit.production)
+        if now.audit is not None:
+            self.frame["cell_production"] = self._painted(now.points, now.audit.production)
         if self.simulation.rank == 0:  # frames wait on disk, so that memory does not grow between writes
             file = self.scratch / f"frame-{len(self.pending.frames)}.npz"
             np.savez(file, allow_pickle=False, **self.frame)

@@ -17,6 +17,8 @@ from thermobench.errors import describe
 Send = Callable[..., None]
 MARK = "@thermobench "
 _SECONDS_TO_EXIT = 10
+nudges = threading.Semaphore(0)
+"""Released each time that the parent has left more work in the scratch folder."""
 
 
 def main(task_file: Path) -> None:
@@ -70,5 +72,5 @@ def _end_with_parent() -> None:
     """The parent writes one byte and holds the pipe open. A rank with no byte is left to its launcher."""
     if os.read(0, 1):
         while os.read(0, 1):
-            pass
+            nudges.release()
         os._exit(1)

@@ -1,73 +1,60 @@
-"""Conformance and the search for a counterexample, in one worker process."""
+"""The check of a scheme, spread over the machine's cores."""
 
 import hashlib
 import shlex
 from collections.abc import Sequence
-from contextlib import closing
-from functools import partial
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 
 from thermobench.diagnostics.laws import check_law_names
-from thermobench.errors import InputError
-from thermobench.run.execution import holding
-from thermobench.run.files import plain, write_text
-from thermobench.run.processes import Task, run_tasks
-from thermobench.run.progress import progress_bars
-from thermobench.run.worker import Send
-from thermobench.spec import expand
+from thermobench.errors import InputError, StepFailed
+from thermobench.run.execution import Machine, holding
+from thermobench.run.files import write_text
+from thermobench.run.pool import Pool
+from thermobench.run.processes import cores
+from thermobench.run.progress import counter
+from thermobench.spec import Spec, expand
 from thermobench.studies.results import Results
 from thermobench.studies.study import publish
 
 
-def check(
-    spec: str,
+def run_check(
+    scheme: Spec,
     laws: Sequence[str],
     examples: int,
     seed: int,
     dimension: int,
-    folder: Path | None,
-    command: str,
+    output: str | PathLike[str] | None,
+    jobs: int | None,
+    command: str | None,
 ) -> Results:
-    name = expand(spec)[0].scheme.name
+    from thermobench.testing.trial import examine  # Hypothesis is slow to import
+
+    choices, machine = expand(scheme), Machine(jobs)
+    spec = scheme if isinstance(scheme, str) else choices[0].label
     check_law_names(laws)
     if dimension not in (2, 3):
         raise InputError("--dimension must be 2 or 3")
     if examples < 1:
         raise InputError("--examples must be at least 1")
-    folder = folder or Path("results", f"check-{name}")
+    folder = Path(output or Path("results", f"check-{choices[0].scheme.name}"))
     with holding(folder):
-        work = partial(_examine, spec, laws, examples, seed, dimension)
-        findings = _in_worker(Task(work, folder / "runs" / "check.log"), spec, examples)
+        try:
+            with (
+                counter(spec) as show,
+                Pool(machine.jobs or cores(), folder / "runs/check.log", show) as pool,
+            ):
+                findings = examine(choices, laws, examples, seed, dimension, pool)
+        except StepFailed as error:
+            findings = {"passed": False, "problems": [f"the check stopped: {error}"], "search": None}
+            findings |= {"conformance": [], "terms": [], "laws": []}
         for law in findings["laws"]:
             law["counterexample"], law["replay"] = _store(law["name"], law["counterexample"], folder)
-        return publish(
-            {"study": "check", "spec": spec, "seed": seed, "runs": [], **findings}, folder, command
-        )
-
-
-def _examine(
-    spec: str, laws: Sequence[str], examples: int, seed: int, dimension: int, send: Send, scratch: Path
-) -> None:
-    from hypothesis.configuration import set_hypothesis_home_dir
-
-    set_hypothesis_home_dir(scratch)
-    from thermobench.testing.trial import examine
-
-    send(findings=plain(examine(spec, laws, examples, seed, dimension, lambda count: send(step=count))))
-
-
-def _in_worker(task: Task, label: str, examples: int) -> dict[str, Any]:
-    findings, reached, cause = None, 0, None
-    with progress_bars([(label, examples)]) as show, closing(run_tasks([task], 1)) as messages:
-        for _, message in messages:
-            findings, reached = message.get("findings", findings), message.get("step", reached)
-            cause = cause or message.get("reason") or message.get("exit")
-            show(0, reached, None)
-    problem = f"the check stopped after {reached} examples: {cause}"
-    return findings or {"passed": False, "problems": [problem], "conformance": [], "search": None, "laws": []}
+        summary = {"study": "check", "spec": spec, "seed": seed, "runs": [], **findings}
+        return publish(summary, folder, command)
 
 
 def _store(law: str, document: dict[str, Any] | None, folder: Path) -> tuple[str | None, str | None]:

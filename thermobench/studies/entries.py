@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from thermobench.case.model import Case
-from thermobench.diagnostics.laws import LAWS, judge
+from thermobench.diagnostics.laws import LAWS, judge, undefined_budget
 from thermobench.errors import describe, unknown
 from thermobench.run.execution import Outcome, stored_run
 from thermobench.run.job import Job
@@ -23,7 +23,7 @@ _METRICS = (
         "entropy_change",
         "entropy_drift_max",
     ),
-    *("entropy_production", "cell_production_min", "cell_violations", "energy", "entropy"),
+    *("entropy_production", "cell_production_min", "cell_violations", "cells_audited", "energy", "entropy"),
     *("kinetic_energy", "velocity_l2", "wall_heat", "nusselt", *ERRORS),
 )
 
@@ -41,7 +41,7 @@ def entry_for(job: Job, outcome: Outcome, folder: Path) -> Entry:
         "steps": 0,
         "seconds": dict.fromkeys(("setup", "stepping", "core")),
         "metrics": dict.fromkeys(_METRICS),
-        "laws": {name: {"claimed": name in job.claims, "held": None} for name in LAWS},
+        "laws": {name: {"claimed": name in job.claims, "held": None, "worst": None} for name in LAWS},
         "warnings": [],
         "versions": job.versions,
     }
@@ -58,6 +58,7 @@ def entry_for(job: Job, outcome: Outcome, folder: Path) -> Entry:
                 )
         for name, verdict in judge(job.case, stored.series).items():
             entry["laws"][name] |= asdict(verdict)
+        entry["warnings"] += filter(None, [undefined_budget(stored.series)])
         entry["warnings"] += _advice(job.case, stored.series)
     return entry
 

@@ -83,7 +83,8 @@ def publish(summary: Summary, folder: Path, command: str | None) -> Results:
     """The summary is written first, so that `report` can finish the work if drawing is cut short."""
     from thermobench.report.folder import write_report  # Matplotlib is slow to import
 
-    summary = plain({"format": FORMAT, **summary, "command": command, "versions": library_versions()})
+    versions = library_versions() | summary.get("versions", {})
+    summary = plain({"format": FORMAT, **summary, "command": command, "versions": versions})
     write_text(folder / "summary.json", strict_json(summary, indent=1) + "\n")
     write_report(summary, folder)
     return Results(summary, folder)

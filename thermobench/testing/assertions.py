@@ -5,15 +5,16 @@ from collections.abc import Collection
 import tomli_w
 
 from thermobench.diagnostics.laws import check_law_names
+from thermobench.run.pool import in_this_process
 from thermobench.spec import Spec, expand
-from thermobench.testing.trial import conformance_findings, search_findings
+from thermobench.testing.trial import Conformance, Hunt
 
 
-def assert_conforms(scheme: Spec) -> None:
-    """Fail unless the scheme's states, samples, walls and budgets agree, and its error falls with h."""
+def assert_conforms(scheme: Spec, *, dimension: int = 2) -> None:
+    """Fail unless the scheme solves the equations, term by term and all at once, and reports truthfully."""
     __tracebackhide__ = True
-    _, problems = conformance_findings(expand(scheme))
-    if problems:
+    conformance = Conformance(expand(scheme), dimension)
+    if problems := conformance.findings(in_this_process(conformance.calls()))["problems"]:
         raise AssertionError("\n".join(problems))
 
 
@@ -27,7 +28,8 @@ def assert_laws(
     __tracebackhide__ = True
     laws = [laws] if isinstance(laws, str) else laws
     check_law_names(laws)
-    findings = search_findings(expand(scheme), laws, examples, seed, dimension, shrink_all=False)
+    hunt = Hunt(expand(scheme), laws, examples, seed, dimension)
+    findings = hunt.findings(in_this_process(hunt.calls()), shrink_all=False)
     if findings["problems"]:
         reasons = [f"{count} × {reason}" for reason, count in findings["search"]["reasons"].items()]
         files = [tomli_w.dumps(law["counterexample"]) for law in findings["laws"] if law["counterexample"]]

@@ -1,17 +1,19 @@
 """Short runs in this process, with nothing stored."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from thermobench.case.loading import CaseSource, load_case
 from thermobench.case.model import Case
 from thermobench.diagnostics import laws
-from thermobench.errors import Declined, StepFailed
-from thermobench.run.job import plan
+from thermobench.errors import Declined, InputError, StepFailed, describe
+from thermobench.run.job import Job, plan
 from thermobench.run.loop import TimeLoop, as_series
 from thermobench.scheme import Scheme
 from thermobench.spec import Choice, Spec, expand_one, with_options
+
+Document = dict[str, Any]
 
 
 def judge(scheme: Spec, case: CaseSource | Case) -> dict[str, bool]:
@@ -19,27 +21,45 @@ def judge(scheme: Spec, case: CaseSource | Case) -> dict[str, bool]:
 
     Raises `Declined` or `StepFailed` if the scheme does not get to the end.
     """
-    loop = started(expand_one(scheme).scheme, case if isinstance(case, Case) else load_case(case))
-    series = as_series([row for _, row in loop])
-    return {name: verdict.held for name, verdict in laws.judge(loop.case, series).items()}
+    job = planned(expand_one(scheme).scheme, case if isinstance(case, Case) else load_case(case))
+    series = as_series([row for _, row in started(job)])
+    return {name: verdict.held for name, verdict in laws.judge(job.case, series).items()}
 
 
-def started(scheme: Scheme, case: Case) -> TimeLoop:
+def planned(scheme: Scheme, case: Case) -> Job:
     job = plan(Choice(scheme, scheme.name), case)
     if job.refusal:
         status, reason = job.refusal
         raise Declined(reason) if status == "skipped" else StepFailed(reason)
+    return job
+
+
+def started(job: Job, measured: bool = True) -> TimeLoop:
     # A scheme's advice about a case is meant for whoever chose that case.
     with warnings.catch_warnings(action="ignore", category=UserWarning):
-        return TimeLoop(job.case, job.scheme.start(job.case), job.diagnostics)
+        return TimeLoop(job.case, job.scheme.start(job.case), job.diagnostics if measured else ())
 
 
-def accepted(scheme: Scheme, documents: list[dict[str, Any]]) -> Iterator[Case]:
-    """The cases that the scheme does not decline when asked beforehand."""
-    for case in map(load_case, documents):
-        refusal = plan(Choice(scheme, scheme.name), case).refusal
-        if not (refusal and refusal[0] == "skipped"):
-            yield case
+def offered(scheme: Scheme, document: Document) -> Job:
+    """The plan for one of the check's own cases. A scheme that calls such a case bad input declines it."""
+    case = load_case(document)
+    try:
+        return planned(scheme, case)
+    except InputError as error:
+        raise Declined(describe(error)) from None
+
+
+def refusal(scheme: Scheme, document: Document, start: bool = False) -> str | None:
+    """Why the scheme declines the case, if it does. A crash is no refusal: a test will meet and name it."""
+    try:
+        job = offered(scheme, document)
+        if start:
+            started(job)
+    except Declined as reason:
+        return describe(reason)
+    except Exception:
+        return None
+    return None
 
 
 def changed(scheme: Scheme, options: Mapping[str, Any]) -> Scheme:
@@ -56,3 +76,8 @@ def open_options(scheme: Scheme) -> dict[str, list[Any]]:
 def resolution(scheme: Scheme) -> int:
     n = getattr(scheme, "n", None)
     return n if isinstance(n, int) else 4
+
+
+def coarsest(scheme: Scheme) -> Scheme:
+    """With the first n of its search if the spec gives none, and with each case's own step."""
+    return changed(scheme, {"dt": None} | {k: v[0] for k, v in open_options(scheme).items() if k == "n"})

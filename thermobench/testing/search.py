@@ -1,23 +1,30 @@
-"""One seeded pass over many cases that judges every law, and then the shrinking of each counterexample."""
+"""Seeded passes over many cases that judge every law, and then the shrinking of each counterexample."""
 
+import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 
 import hypothesis
+import numpy as np
 from hypothesis import HealthCheck, Phase, Verbosity
 from hypothesis import strategies as st
 
-from thermobench.case.loading import load_case
-from thermobench.errors import Declined, InputError, describe
+from thermobench.diagnostics import laws
+from thermobench.diagnostics.snapshot import TOLERANCE
+from thermobench.errors import Declined, describe
+from thermobench.run.loop import as_series
 from thermobench.scheme import Scheme
 from thermobench.spec import label
-from thermobench.testing import probes
-from thermobench.testing.running import accepted, changed, judge, open_options, resolution
-from thermobench.testing.strategies import EXTENSIONS, Document, cases
+from thermobench.testing.running import Document, changed, offered, open_options, resolution, started
+from thermobench.testing.scope import scope_of
+from thermobench.testing.strategies import cases_within
 
 _RUNS_TO_SHRINK = 60
+_DECLINED_FOR_EACH_WANTED = 10
+_NOISE = 1e-14
 
 
 @dataclass
@@ -27,52 +34,47 @@ class Example:
     status: str
     reason: str | None = None
     claims: Sequence[str] = ()
-    held: dict[str, bool] = field(default_factory=dict)
+    worst: dict[str, float] = field(default_factory=dict)
+    """For each law that applies, the size of its largest break, or 0."""
+    nearness: dict[str, float] = field(default_factory=dict)
+    """Higher where a law's margin is smaller. A margin that is only round-off gives no lead."""
+    cells: int = 0
+    undefined_budget: bool = False
 
 
-class _Found(Exception):
-    pass
+Known = Mapping[str, Example]
 
 
-class Search:
-    def __init__(self, schemes: Sequence[Scheme], count: int, seed: int, dimension: int) -> None:
-        self.count, self.seed = count, seed
-        self.left_out = [name for name in EXTENSIONS if _declines(schemes[0], name, dimension)]
-        extensions = [name for name in EXTENSIONS if name not in self.left_out]
-        self._strategy = _trials(schemes, dimension, extensions)
-        self._known: dict[str, Example] = {}
+@dataclass(frozen=True)
+class Strand:
+    """One seeded pass. A search is a fixed set of these, so it finds the same on any number of cores."""
 
-    def survey(self, progress: Callable[[int], None]) -> list[Example]:
-        examples = []
+    schemes: Sequence[Scheme]
+    dimension: int
+    demanded: Collection[str]
+    seed: str
+    count: int
+    taken: frozenset[str] = frozenset()
+    """The examples of earlier rounds, which this one passes over."""
 
-        def record(scheme: Scheme, document: Document) -> None:
-            examples.append(self._example(scheme, document))
-            progress(len(examples))
+    def survey(self) -> dict[str, Example]:
+        known: dict[str, Example] = {}
+        self._explore(known, lambda example: False, math.inf)
+        return known
 
-        self._explore(record, [Phase.generate])
-        return examples
-
-    def shrunk(self, found: Example, breaks: Callable[[Example], bool]) -> Example:
+    def shrunk(self, known: Known, found: Example, breaks: Callable[[Example], bool]) -> Example:
         """The same seed leads back to a counterexample, through runs that are already known."""
-        limit = len(self._known) + _RUNS_TO_SHRINK
+        return self._explore(dict(known), breaks, len(known) + _RUNS_TO_SHRINK) or found
 
-        def stop_if_broken(scheme: Scheme, document: Document) -> None:
-            nonlocal found
-            if len(self._known) < limit or repr(document) in self._known:
-                example = self._example(scheme, document)
-                if breaks(example):
-                    found = example  # Hypothesis ends on its simplest
-                    raise _Found
+    def _explore(
+        self, known: dict[str, Example], breaks: Callable[[Example], bool], limit: float
+    ) -> Example | None:
+        found, declined = None, 0
 
-        with suppress(_Found):
-            self._explore(stop_if_broken, [Phase.generate, Phase.shrink])
-        return found
-
-    def _explore(self, visit: Callable[[Scheme, Document], None], phases: list[Phase]) -> None:
         @hypothesis.seed(self.seed)
         @hypothesis.settings(
             max_examples=self.count,
-            phases=phases,
+            phases=[Phase.generate, Phase.target, Phase.shrink],
             database=None,
             deadline=None,
             derandomize=False,
@@ -80,45 +82,130 @@ class Search:
             suppress_health_check=list(HealthCheck),
             verbosity=Verbosity.quiet,
         )
-        @hypothesis.given(self._strategy)
+        @hypothesis.given(_trials(self.schemes, self.dimension))
         def explore(trial: tuple[Scheme, Document]) -> None:
-            visit(*trial)
+            nonlocal found, declined
+            key = repr(trial[1])
+            hypothesis.assume(key not in self.taken)
+            if key not in known:
+                if len(known) >= limit or declined > _DECLINED_FOR_EACH_WANTED * self.count:
+                    return
+                known[key] = _example(*trial)
+                declined += known[key].status == "declined"
+            example = known[key]
+            if breaks(example):
+                found = example  # Hypothesis ends on its simplest
+                raise _Found
+            hypothesis.assume(example.status != "declined")
+            wanted = {*example.claims, *self.demanded}
+            if leads := [value for name, value in example.nearness.items() if name in wanted]:
+                hypothesis.target(max(leads))
 
-        explore()
+        with suppress(_Found, hypothesis.errors.Unsatisfiable):
+            explore()
+        return found
 
-    def _example(self, scheme: Scheme, document: Document) -> Example:
-        if (key := repr(document)) not in self._known:
-            try:
-                claims = list(scheme.laws())
-                self._known[key] = Example(
-                    document, "solved", None, claims, judge(scheme, load_case(document))
-                )
-            except Exception as error:
-                status = "declined" if isinstance(error, Declined | InputError) else "failed"
-                # Without its numbers, one cause is counted as one.
-                self._known[key] = Example(document, status, re.sub(r" \(least .*?\)", "", describe(error)))
-        return self._known[key]
+
+class _Found(Exception):
+    pass
+
+
+class Search:
+    """Rounds of strands, until as many distinct examples have been run as were asked for."""
+
+    def __init__(
+        self, schemes: Sequence[Scheme], demanded: Collection[str], count: int, seed: int, dimension: int
+    ) -> None:
+        self._strand = partial(Strand, schemes, dimension, demanded)
+        self._count, self._seed = count, seed
+        self._done: list[tuple[Strand, Known]] = []
+        self._is_exhausted = False
+        self.examples: dict[str, Example] = {}
+
+    def next_round(self) -> list[Strand]:
+        missing = 0 if self._is_exhausted else self._count - self._tried()
+        # Steering needs a long strand, and many cores need many strands.
+        number = min(math.ceil(math.sqrt(missing) / 2.5), math.ceil(missing / 20))
+        return [
+            self._strand(
+                f"{self._seed}/{len(self._done) + i}",
+                len(range(i, missing, number)),
+                frozenset(self.examples),
+            )
+            for i in range(number)
+        ]
+
+    def record(self, strands: Sequence[Strand], surveys: Sequence[Known]) -> None:
+        before = self._tried()
+        self._done += zip(strands, surveys, strict=True)
+        for survey in surveys:
+            self.examples |= survey
+        self._is_exhausted = self._tried() == before
+
+    def shrinking(self, breaks: Callable[[Example], bool]) -> Callable[[], Example]:
+        """The work of shrinking the first example that breaks a law."""
+        return next(
+            partial(strand.shrunk, known, example, breaks)
+            for strand, known in self._done
+            for example in known.values()
+            if breaks(example)
+        )
+
+    def _tried(self) -> int:
+        return sum(example.status != "declined" for example in self.examples.values())
+
+
+def _example(scheme: Scheme, document: Document) -> Example:
+    loop = None
+    try:
+        job = offered(scheme, document)
+        loop = started(job)
+        rows, nearest_cell = [], -math.inf
+        for now, row in loop:
+            rows.append(row)
+            if now.audit:
+                telling = np.abs(now.audit.deficit) > TOLERANCE
+                nearest_cell = np.nanmax(-now.audit.relative[telling], initial=nearest_cell)
+    except Exception as error:
+        # To give up halfway is to fail, in a check as in any run.
+        status = "declined" if isinstance(error, Declined) and loop is None else "failed"
+        # Without its numbers, one cause is counted as one.
+        return Example(document, status, re.sub(r" \(least .*?\)", "", describe(error)))
+    series = as_series(rows)
+    largest = {name: float(sizes.max()) for name, sizes in laws.breaks(job.case, series).items()}
+    return Example(
+        document,
+        "solved",
+        claims=job.claims,
+        worst={name: size if size > TOLERANCE else 0.0 for name, size in largest.items()},
+        nearness=_nearness(largest, float(nearest_cell)),
+        cells=int(np.nansum(series.get("cells_audited", 0))),
+        undefined_budget=bool(laws.undefined_budget(series)),
+    )
+
+
+def _nearness(largest: Mapping[str, float], nearest_cell: float) -> dict[str, float]:
+    """On one scale for all laws: from −1 up to 0 while a law holds, and above that once it is broken."""
+    nearness = {}
+    for name, size in largest.items():
+        if size > TOLERANCE:
+            nearness[name] = math.log10(size / TOLERANCE)
+        elif name == "cell-entropy" and math.isfinite(nearest_cell):
+            nearness[name] = nearest_cell
+        elif name == "global-entropy" and size < -TOLERANCE:
+            nearness[name] = math.log10(-size / TOLERANCE) / math.log10(TOLERANCE)
+        elif size > _NOISE:
+            nearness[name] = math.log(size / TOLERANCE) / math.log(TOLERANCE / _NOISE)
+    return nearness
 
 
 @st.composite
-def _trials(
-    draw: st.DrawFn, schemes: Sequence[Scheme], dimension: int, extensions: list[str]
-) -> tuple[Scheme, Document]:
-    scheme = schemes[draw(st.integers(0, len(schemes) - 1))]
-    options = {name: draw(st.sampled_from(values)) for name, values in open_options(scheme).items()}
-    step, scheme = scheme.dt, changed(scheme, {**options, "dt": None})
-    document = draw(cases(resolution(scheme), dimension=dimension, extensions=extensions))
-    if step:
-        document["time"] = {"step": step, "end": 2 * step}
+def _trials(draw: st.DrawFn, schemes: Sequence[Scheme], dimension: int) -> tuple[Scheme, Document]:
+    given = schemes[draw(st.integers(0, len(schemes) - 1))]
+    options = {name: draw(st.sampled_from(values)) for name, values in open_options(given).items()}
+    scheme = changed(given, {**options, "dt": None})
+    document = draw(cases_within(scope_of(given, dimension), resolution(scheme), dimension))
+    if given.dt:
+        document["time"] = {"step": given.dt, "end": 2 * given.dt}
     spec = label(scheme.name, scheme.model_dump(exclude_unset=True))
     return scheme, document | {"compare": {"schemes": [spec]}}
-
-
-def _declines(scheme: Scheme, extension: str, dimension: int) -> bool:
-    """Whether it is the extension that the scheme declines, and not every such case."""
-    scheme = changed(scheme, {"dt": None})
-    plain, extended = (
-        any(accepted(scheme, probes.extended(name, resolution(scheme), dimension)))
-        for name in (None, extension)
-    )
-    return plain and not extended

@@ -10,11 +10,10 @@ from hypothesis import strategies as st
 from thermobench.case.domain import SIDES
 from thermobench.case.formula import AXES
 from thermobench.errors import unknown
-
-Document = dict[str, Any]
+from thermobench.testing.running import Document
+from thermobench.testing.scope import VAN_DER_WAALS, Scope
 
 EXTENSIONS = ("equation-of-state", "variable-coefficients", "rotation", "wall-data")
-VAN_DER_WAALS = "(rho / (1 - 0.03 * rho))^0.4 * rho * exp(0.4 * s / rho) - 0.02 * rho^2"
 _STIFFENED = "rho^1.4 * exp(0.4 * s / rho) + 0.1 * rho^3"
 
 
@@ -31,20 +30,28 @@ def cases(
             raise unknown("extension", name, EXTENSIONS)
     if dimension not in AXES:
         raise unknown("dimension", str(dimension), map(str, AXES))
-    return _cases(n, dimension, tuple(extensions))
+    return _cases(n, dimension, frozenset(EXTENSIONS).difference(extensions), None)
+
+
+def cases_within(scope: Scope, n: int, dimension: int) -> st.SearchStrategy[Document]:
+    """Only the boxes and ingredients that a scheme takes. If it takes no plain box, any may suit it."""
+    boxes = [setting.periodic for setting in reversed(scope.settings)]
+    return _cases(n, dimension, frozenset(scope.declined), boxes or None)
 
 
 @st.composite
-def _cases(draw: st.DrawFn, n: int, dimension: int, extensions: tuple[str, ...]) -> Document:
+def _cases(
+    draw: st.DrawFn, n: int, dimension: int, declined: frozenset[str], boxes: list[tuple[str, ...]] | None
+) -> Document:
     def pick(*choices: Any) -> Any:
         return draw(st.sampled_from(choices))
 
     axes = AXES[dimension]
     sizes = dict.fromkeys(axes, math.ceil(3 / n))
     sizes["x"] *= pick(1, 1, 2) if dimension == 2 else 1
-    periodic = [axis for axis in axes if pick(False, True)]
-    extended = [name for name in extensions if pick(False, False, True)]
-    return _Drawing(pick, n, sizes, periodic, extended).document()
+    periodic = list(pick(*boxes)) if boxes else [axis for axis in axes if pick(False, True)]
+    extended = [name for name in EXTENSIONS if name not in declined and pick(False, False, True)]
+    return _Drawing(pick, n, sizes, periodic, extended, declined).document()
 
 
 @dataclass
@@ -54,6 +61,7 @@ class _Drawing:
     sizes: dict[str, int]
     periodic: list[str]
     extended: list[str]
+    declined: frozenset[str]
 
     def document(self) -> Document:
         pick, dissipative = self.pick, self.pick(False, True, True, True)
@@ -66,7 +74,7 @@ class _Drawing:
         return {
             "domain": {"size": list(self.sizes.values()), "periodic": self.periodic},
             "fluid": fluid,
-            "walls": self.walls(temperature) if dissipative else {},
+            "walls": self.walls(temperature) if dissipative or "insulated-walls" in self.declined else {},
             "initial": {
                 "density": density,
                 "temperature": temperature,
@@ -112,12 +120,15 @@ class _Drawing:
         if "equation-of-state" in self.extended:
             fluid = {"internal_energy": pick(VAN_DER_WAALS, _STIFFENED)}
         for name in ("viscosity", "bulk_viscosity", "conductivity") if dissipative else ():
-            if size := pick(0, 0.01, 0.001, 0.1, 1, 10):
+            if name.replace("_", "-") not in self.declined and (size := pick(0, 0.01, 0.001, 0.1, 1, 10)):
                 varies = "variable-coefficients" in self.extended
                 fluid[name] = f"{size} * {pick('sqrt(T)', 'rho', 'T^1.5 / (T + 0.4)')}" if varies else size
                 total += size
-        if gravity := pick(0, 1, 3):
-            upright = "z" not in self.periodic and pick(True, True, False)
+        potentials = ["uniform-gravity"] * 2 * ("z" not in self.periodic) + ["curved-potential"]
+        if (taken := [kind for kind in potentials if kind not in self.declined]) and (
+            gravity := pick(0, 1, 3)
+        ):
+            upright = pick(*taken) == "uniform-gravity"
             fluid["potential"] = f"{gravity} * z" if upright else f"{gravity / 10} * {self.wave()}"
         if "rotation" in self.extended:
             rate = pick(1, -5)
@@ -126,10 +137,13 @@ class _Drawing:
 
     def walls(self, inside: str | int) -> Document:
         pick, walls = self.pick, {}
+        kinds = [
+            kind for kind in ("insulated", "flux", "temperature") if f"{kind}-walls" not in self.declined
+        ]
         for name in (name for axis in self.sizes if axis not in self.periodic for name in SIDES[axis]):
             varies = "wall-data" in self.extended
             factor = f" * (1 + 0.1 * {self.wave()} * cos(20 * t))" if varies else ""
-            match pick("insulated", "flux", "temperature"):
+            match pick(*kinds or ["insulated"]):
                 case "flux":
                     law = pick("", " * (T - 1)", " * T^4 / 10") if varies else ""
                     walls[name] = {"heat_flux": f"{pick(0.1, -0.1, 0.5, -1)}{factor}{law}"}

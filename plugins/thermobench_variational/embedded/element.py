@@ -1,11 +1,13 @@
 """Tables of basis functions on the one triangle that every cell is a copy of."""
 
+from functools import lru_cache
+
 import numpy as np
 from FIAT import Lagrange, ufc_simplex
 from FIAT.polynomial_set import ONPolynomialSet
 
 from thermobench import Array
-from thermobench_variational.shared import Options, quadrature, working_degree
+from thermobench_variational.shared import quadrature
 
 # The triangle (0,0), (1,0), (0,1), and its edges: the diagonal, the upright one and the level one.
 _EDGE_STARTS = np.array([[1.0, 0.0], [0.0, 0.0], [0.0, 0.0]])
@@ -16,15 +18,15 @@ NORMALS = np.array([[0.5**0.5, 0.5**0.5], [-1.0, 0.0], [0.0, -1.0]])
 class Element:
     """Tables have the axes (point, basis function). Those with slopes stack value, ∂x and ∂z."""
 
-    def __init__(self, options: Options) -> None:
-        triangle, h = ufc_simplex(2), 1 / options.n
+    def __init__(self, n: int, r: int, q: int, degree: int) -> None:
+        triangle, h = ufc_simplex(2), 1 / n
         self.h = h
-        self._velocity = Lagrange(triangle, options.r, variant="equispaced")
-        self._scalar = ONPolynomialSet(triangle, options.q)
+        self._velocity = Lagrange(triangle, r, variant="equispaced")
+        self._scalar = ONPolynomialSet(triangle, q)
         nodes = [next(iter(node.get_point_dict())) for node in self._velocity.dual_basis()]
-        self.nodes = np.rint(np.array(nodes) * options.r).astype(int)
+        self.nodes = np.rint(np.array(nodes) * r).astype(int)
 
-        self.points, weights = quadrature(2, working_degree(options))
+        self.points, weights = quadrature(2, degree)
         self.weights = weights * h * h
         # Orthonormal in the rule itself, so that π is exactly a product; the first function is 1.
         share = weights / weights.sum()
@@ -37,7 +39,7 @@ class Element:
         self.velocity_test = np.ascontiguousarray(self.velocity.T * np.tile(self.weights, 3))
         self.scalar_test = np.ascontiguousarray(self.scalar.T * np.tile(self.weights, 3))
 
-        along, weights = quadrature(1, working_degree(options))
+        along, weights = quadrature(1, degree)
         order = np.argsort(along[:, 0])
         self.edge_lengths = h * np.linalg.norm(_EDGE_VECTORS, axis=1)
         self.edge_points = _EDGE_STARTS[:, None] + along[order] * _EDGE_VECTORS[:, None]
@@ -64,3 +66,7 @@ class Element:
     def _tables(self, jet: dict[tuple[int, int], Array]) -> list[Array]:
         orders = [order for order in ((0, 0), (1, 0), (0, 1)) if order in jet]
         return [np.ascontiguousarray(jet[order].T) / self.h ** sum(order) for order in orders]
+
+
+element_for = lru_cache(64)(Element)
+"""The tables take longer to build than a short run does, and a check makes hundreds of those."""

@@ -5,6 +5,9 @@ mass      ∫ Dρ θ + b(θ, ρ, ū)
 entropy   ∫ Ds Tw + b(Tw, s, ū) − d(1, T, Tw) − c(w, ū, ū) + d(w, T, T) + e(w, T)
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 
 from thermobench import Array, Budget, Case
@@ -13,6 +16,7 @@ from thermobench_variational.embedded.kernel import scatter, work_array
 from thermobench_variational.embedded.mesh import BoxMesh
 from thermobench_variational.embedded.midpoint import Coefficients, Traces
 from thermobench_variational.embedded.patches import Patch, patches
+from thermobench_variational.embedded.thermodynamics import Tangent
 from thermobench_variational.embedded.walls import HeatedWall
 from thermobench_variational.shared import Options, unknown_sizes
 
@@ -52,6 +56,17 @@ class Equations:
         self.step.start_from(old)
         for patch in self.patches:
             patch.start()
+
+    @contextmanager
+    def probed(self) -> Iterator[None]:
+        """A general fluid's discrete gradient costs several times what the rest of a residual does."""
+        for patch in self.patches if self.case.fluid.gas.gamma is None else ():
+            patch.tangent = Tangent()
+        try:
+            yield
+        finally:
+            for patch in self.patches:
+                patch.tangent = None
 
     def evaluate(self, new: Array) -> None:
         self.step.end_at(new)

@@ -42,6 +42,7 @@ class Patch:
         count = len(self.points)
         self.old, self.u_old = work_array(2, 2, count)
         self.sources: tuple[Array, Array, Array] | None = None
+        self.tangent: thermodynamics.Tangent | None = None
         self._energy = np.zeros(count)
 
         rows = scratch[: _SCRATCH_ROWS * count].reshape(-1, count)
@@ -72,7 +73,9 @@ class Patch:
         element, (u, _, change, potentials) = self.element, self._step
         np.matmul(element.velocity, u, out=self.by_slot(self.u))
         np.matmul(element.values, change, out=self.by_slot(self.change))
-        thermodynamics.gradient(self.fluid.gas, self._energy, self.old, self.change, self._pointwise)
+        (self.tangent or thermodynamics.gradient)(
+            self.fluid.gas, self._energy, self.old, self.change, self._pointwise
+        )
         thermodynamics.bernoulli(self.u_old, self.u, self.potential, self._pointwise[0])
         np.matmul(element.projection, self.by_slot(self._pointwise), out=potentials)
         np.matmul(element.scalar, potentials, out=self.by_slot(self._slopes))

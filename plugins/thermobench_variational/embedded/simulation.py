@@ -8,17 +8,23 @@ from scipy.sparse.linalg import splu
 
 from thermobench import Array, Budget, Case, Fields, Simulation, State, WallState
 from thermobench_implicit.box import BoxStepper
-from thermobench_variational.embedded.element import Element
+from thermobench_variational.embedded.element import element_for
 from thermobench_variational.embedded.equations import Equations
 from thermobench_variational.embedded.kernel import gather, values_at
 from thermobench_variational.embedded.mesh import BoxMesh
-from thermobench_variational.shared import Options, initial_degree, quadrature, require_positive
+from thermobench_variational.shared import (
+    Options,
+    initial_degree,
+    quadrature,
+    require_positive,
+    working_degree,
+)
 
 
 class EmbeddedSimulation(Simulation):
     def __init__(self, case: Case, options: Options) -> None:
         self.case = case
-        self.element = Element(options)
+        self.element = element_for(options.n, options.r, options.q, working_degree(options))
         self.mesh = BoxMesh(case, options, self.element)
         self.dofs = self.mesh.dofs
         self.equations = Equations(case, options, self.mesh)

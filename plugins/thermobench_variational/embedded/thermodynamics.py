@@ -73,6 +73,27 @@ def gradient(gas: Gas, energy: Array, old: Array, change: Array, out: Array) -> 
     )
 
 
+class Tangent:
+    """`gradient`, linearised about the first change that it is given. A Jacobian needs no more."""
+
+    def __init__(self) -> None:
+        self._slopes: Array | None = None
+
+    def __call__(self, gas: Gas, energy: Array, old: Array, change: Array, out: Array) -> None:
+        if self._slopes is None:
+            self._change, self._base, self._slopes = (
+                change.copy(),
+                np.empty(out.shape),
+                np.empty((2, *out.shape)),
+            )
+            gradient(gas, energy, old, change, self._base)
+            nudges = 1e-6 * np.array([old[0], np.abs(gas.heat_capacity(old[0], old[1]))])
+            for slope, unit, nudge in zip(self._slopes, np.eye(2), nudges, strict=True):
+                gradient(gas, energy, old, change + np.outer(unit, nudge), slope)
+                slope[:] = (slope - self._base) / nudge
+        out[:] = self._base + np.einsum("ijp,ip->jp", self._slopes, change - self._change)
+
+
 @kernel
 def bernoulli(u_old: Array, u: Array, potential: Array, delta1: Array) -> None:
     """Replace δ₁ by u_k·u_{k+1}/2 − δ₁ − φ."""
