@@ -31,6 +31,9 @@ class Variational(Scheme):
     r: int = Field(2, ge=1, le=10, description="degree of the velocity")
     q: int = Field(1, ge=0, le=10, description="degree of density and entropy")
     penalty: float = Field(0.01, ge=0, description="interior penalty over the conductivity")
+    wall_penalty: float | None = Field(
+        None, ge=0, description="the same on temperature walls; penalty if left out"
+    )
     sharpness: float = Field(10, ge=0, description="of the upwinding; 0 turns it off")
     engine: Literal["auto", "embedded", "firedrake"] = Field(
         "auto", description="auto, embedded or firedrake"

@@ -14,8 +14,13 @@ class Options(Protocol):
     r: int
     q: int
     penalty: float
+    wall_penalty: float | None
     sharpness: float
     petsc: str
+
+
+def wall_penalty(options: Options) -> float:
+    return options.penalty if options.wall_penalty is None else options.wall_penalty
 
 
 def working_degree(options: Options) -> int:

@@ -94,8 +94,8 @@ def test_a_coarse_mesh_neither_hides_a_slip_nor_passes_for_one(limit, order, pas
     early = [settle(ratios[:count], 0.05, 0.01, final=False)[1] for count in range(1, 7)]
     assert (not passed) not in early
     # At order 1/2 the finest mesh still gives 1.02 for 1.1, and nobody is accused on an extrapolation alone.
-    expected = None if (limit, order) == (1.1, 0.5) else passed
-    assert settle(ratios, 0.05, 0.01, final=True) == (pytest.approx(limit), expected)
+    expected = (ratios[-1], None) if (limit, order) == (1.1, 0.5) else (pytest.approx(limit), passed)
+    assert settle(ratios, 0.05, 0.01, final=True) == expected
 
 
 def test_a_scheme_that_declines_everything_does_not_pass():

@@ -18,7 +18,7 @@ from thermobench_variational.embedded.midpoint import Coefficients, Traces
 from thermobench_variational.embedded.patches import Patch, patches
 from thermobench_variational.embedded.thermodynamics import Tangent
 from thermobench_variational.embedded.walls import HeatedWall
-from thermobench_variational.shared import Options, unknown_sizes
+from thermobench_variational.shared import Options, unknown_sizes, wall_penalty
 
 
 class Equations:
@@ -27,7 +27,7 @@ class Equations:
         self.step = Coefficients(mesh)
         self.patches, self.traces = patches(case, self.step), Traces(case, options.sharpness, self.step)
         self.walls = {
-            name: HeatedWall(name, case, mesh, options.penalty)
+            name: HeatedWall(name, case, mesh, wall_penalty(options))
             for name, wall in case.walls.items()
             if wall.temperature or wall.heat_flux
         }

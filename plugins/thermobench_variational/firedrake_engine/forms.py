@@ -10,7 +10,7 @@ from ufl import Identity, as_ufl, as_vector, atan, avg, cross, div, dot, grad, i
 from thermobench import Case, Formula, Wall
 from thermobench_variational.firedrake_engine.algebra import Expression, discrete_gradient, symbolic
 from thermobench_variational.firedrake_engine.quadrature import CellRule
-from thermobench_variational.shared import Options
+from thermobench_variational.shared import Options, wall_penalty
 
 Form = Any
 
@@ -30,6 +30,7 @@ class Forms:
         self.h_e = fd.FacetArea(mesh) if rule.dimension == 2 else sqrt(fd.FacetArea(mesh))
         self.t, self.dt = fd.Constant(0.0), fd.Constant(case.dt)
         self.penalty, self.sharpness = fd.Constant(options.penalty), fd.Constant(options.sharpness)
+        self.wall_penalty = fd.Constant(wall_penalty(options))
 
         self.old, self.new = fd.split(old)[:3], fd.split(new)[:3]
         self.u, self.rho, self.s = (
@@ -101,7 +102,7 @@ class Forms:
             return self.at(wall.heat_flux, self.x, T=f)
         assert wall.temperature
         T0 = self.at(wall.temperature, self.x)
-        return self.kappa * (self.penalty / self.h_e * (f - T0) - dot(grad(f), self.n) * T0 / f)
+        return self.kappa * (self.wall_penalty / self.h_e * (f - T0) - dot(grad(f), self.n) * T0 / f)
 
     def coriolis(self, v: Expression) -> Form:
         omega, u = fd.Constant(self.case.fluid.rotation), self.u

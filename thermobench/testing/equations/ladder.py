@@ -146,6 +146,6 @@ def settle(
         return latest, False  # it grows without bound, as when a power of h is missing
     nearest = min(off, abs(latest - 1))
     if final:
-        return limit, False if nearest > tolerance + doubt else None
+        return (limit, False) if nearest > tolerance + doubt else (latest, None)
     is_clear = len(ratios) > 2 and doubt < 0.02 * max(1, abs(limit)) and nearest > tolerance + 3 * doubt
     return limit, False if is_clear else None
