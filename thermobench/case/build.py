@@ -133,8 +133,16 @@ class _Builder:
         return walls
 
     def wall_name(self, given: str, names: Collection[str]) -> str:
-        matches = [given] if given in names else [n for n in names if n.casefold() == given.casefold()]
+        off_boundary = self.domain.mesh.off_boundary if self.domain.mesh else frozenset()
+        known = {*names, *off_boundary}
+        matches = [given] if given in known else [n for n in known if n.casefold() == given.casefold()]
         if len(matches) == 1:
+            if matches[0] in off_boundary:
+                extent = "partly" if matches[0] in names else "wholly"
+                raise InputError(
+                    f"walls.{given}: this group lies {extent} in the interior or off the mesh, where there "
+                    "is no wall; keep only boundary facets in it, or remove it from the case"
+                )
             return matches[0]
         for letter in self.tables.domain.periodic:
             if given.casefold() in SIDES[letter]:

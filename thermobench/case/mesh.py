@@ -1,21 +1,18 @@
-"""Gmsh files to plain arrays."""
+"""A mesh and its walls as plain arrays, checked to be one conforming mesh."""
 
-import contextlib
 import hashlib
-import io
+from collections import defaultdict
 from dataclasses import dataclass
-from itertools import combinations
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from thermobench.case.formula import Array
-from thermobench.errors import InputError, describe
+from thermobench.case.gmsh import GmshFile, Indices, read_gmsh
+from thermobench.errors import InputError
 
-Indices = NDArray[np.int64]
-_SIMPLICES = ("vertex", "line", "triangle", "tetra")
+_PROBE_DEPTH = 1e-6
+"""How far outside the boundary to look for another cell, in heights of the cell inside."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +25,8 @@ class Mesh:
     unnamed: Indices
     """The boundary facets that belong to no wall. They are insulated."""
     digest: str
+    off_boundary: frozenset[str] = frozenset()
+    """The groups with a facet that is not on the boundary. They can take no condition."""
 
     @property
     def determinants(self) -> Array:
@@ -36,62 +35,101 @@ class Mesh:
 
 
 def read_mesh(path: Path) -> Mesh:
-    source = _read_gmsh(path)
-    kinds = {block.type for block in source.cells}
-    if other := kinds - set(_SIMPLICES):
-        raise InputError(f"the mesh has {min(other)} cells; mesh it with first-order triangles or tetrahedra")
-    if not kinds & {"triangle", "tetra"}:
+    source = read_gmsh(path)
+    dimension = max((block.dimension for block in source.blocks), default=0)
+    if dimension < 2:
         raise InputError("the mesh has no triangles or tetrahedra; put its interior in a physical group")
-    dimension = 3 if "tetra" in kinds else 2
+    tagged_cells = np.concatenate([block.nodes for block in source.blocks if block.dimension == dimension])
+    used = np.isin(source.node_tags, tagged_cells)
+    vertices, vertex_tags = _flattened(source.points[used], dimension), source.node_tags[used]
     # Format 2.2 repeats a cell for each physical group that holds it.
-    cells = np.unique(np.sort(source.get_cells_type(_SIMPLICES[dimension]), axis=1), axis=0)
-    used = np.unique(cells)
-    renumbered = np.full(len(source.points), -1)
-    renumbered[used] = np.arange(len(used))
-    cells, vertices = renumbered[cells], _flattened(source.points[used], dimension)
+    cells = np.unique(_numbered(tagged_cells, vertex_tags), axis=0)
 
-    facets = np.concatenate([cells[:, corners] for corners in combinations(range(dimension + 1), dimension)])
-    facets, count = np.unique(facets, axis=0, return_counts=True)
+    # Facet i of a cell is opposite its corner i.
+    sides = np.stack([np.delete(cells, corner, axis=1) for corner in range(dimension + 1)], axis=1)
+    facets, facet_of, count = np.unique(
+        sides.reshape(-1, dimension), axis=0, return_inverse=True, return_counts=True
+    )
     boundary = set(map(tuple, facets[count == 1].tolist()))
-    walls = {}
-    for name, (tag, group_dimension) in source.field_data.items():
-        if group_dimension == dimension - 1:
-            members = np.sort(renumbered[_group(source, name, tag, dimension)], axis=1)
-            if on_boundary := boundary.intersection(map(tuple, members.tolist())):
-                walls[name] = np.array(sorted(on_boundary))
-    unnamed = boundary.difference(tuple(facet) for wall in walls.values() for facet in wall.tolist())
-    digest = hashlib.sha256(path.read_bytes()).hexdigest()
-    mesh = Mesh(vertices, cells, walls, np.array(sorted(unnamed), dtype=int).reshape(-1, dimension), digest)
+    groups = _facet_groups(source, dimension, vertex_tags)
+    walls = {name: np.array(sorted(group & boundary)) for name, group in groups.items() if group & boundary}
+    unnamed = np.array(sorted(boundary.difference(*groups.values())), dtype=int).reshape(-1, dimension)
+    off_boundary = frozenset(name for name, group in groups.items() if group - boundary)
+    mesh = Mesh(vertices, cells, walls, unnamed, hashlib.sha256(path.read_bytes()).hexdigest(), off_boundary)
     if not np.all(mesh.determinants > 0):
         raise InputError("the mesh has a cell of no volume; generate it again")
+    if count.max() > 2:
+        raise _unfused(vertices[facets[count.argmax()]].mean(axis=0))
+    _require_fused(mesh, facet_of.reshape(cells.shape))
     return mesh
 
 
-def _read_gmsh(path: Path) -> Any:
-    import meshio
-
-    if not path.is_file():
-        raise InputError(f"there is no file {str(path)!r}; give the mesh's path from the case file's folder")
-    try:
-        with contextlib.redirect_stderr(io.StringIO()):
-            return meshio.gmsh.read(path)
-    except Exception as error:  # meshio lets any kind of error out of a damaged file
-        raise InputError(
-            f"cannot read {path.name!r} ({describe(error)}); save it from Gmsh in format 2.2 or 4.1, "
-            "with every element in a physical group"
-        ) from None
+def _numbered(nodes: Indices, vertex_tags: Indices) -> Indices:
+    """Rows of node tags as sorted rows of vertex numbers, with -1 for a node of no cell."""
+    order = np.argsort(vertex_tags)
+    numbers = order[np.searchsorted(vertex_tags, nodes, sorter=order) % len(order)]
+    return np.sort(np.where(vertex_tags[numbers] == nodes, numbers, -1), axis=1)
 
 
-def _group(source: Any, name: str, tag: int, dimension: int) -> Indices:
-    """The facets of a physical group. Only format 4.1 gives sets, and only sets may overlap there."""
-    members = [np.empty((0, dimension), dtype=int)]
-    for i, block in enumerate(source.cells):
-        if block.type == _SIMPLICES[dimension - 1]:
-            if name in source.cell_sets:
-                members.append(block.data[source.cell_sets[name][i]])
-            elif "gmsh:physical" in source.cell_data:
-                members.append(block.data[source.cell_data["gmsh:physical"][i] == tag])
-    return np.concatenate(members)
+def _facet_groups(source: GmshFile, dimension: int, vertex_tags: Indices) -> dict[str, set[tuple[int, ...]]]:
+    """The facets of each physical group. A group with no name goes by its number, unless a name is that."""
+    names = {number: name for (of, number), name in source.names.items() if of == dimension - 1 and name}
+    groups: dict[str, set[tuple[int, ...]]] = defaultdict(set, {name: set() for name in names.values()})
+    for block in source.blocks:
+        if block.dimension == dimension - 1:
+            facets = set(map(tuple, _numbered(block.nodes, vertex_tags).tolist()))
+            for number in sorted(block.groups):
+                if number in names or str(number) not in names.values():
+                    groups[names.get(number, str(number))] |= facets
+    return groups
+
+
+def _require_fused(mesh: Mesh, facet_of: Indices) -> None:
+    """Regions that touch without sharing nodes would have a wall between them that nobody asked for."""
+    from scipy.sparse import coo_array, csgraph  # SciPy is slow to import
+
+    cells, corners = np.nonzero(np.bincount(facet_of.ravel())[facet_of] == 1)
+    if not len(cells):
+        return
+    points = mesh.vertices[mesh.cells[cells]]
+    opposite = points[np.arange(len(cells)), corners]
+    centres = (points.sum(axis=1) - opposite) / mesh.vertices.shape[1]
+    probes, hosts = _containing_cells(mesh, centres + _PROBE_DEPTH * (centres - opposite))
+    if not len(probes):
+        return
+    owners = np.indices(facet_of.shape)[0].ravel()
+    incidence = coo_array((np.ones(facet_of.size), (owners, facet_of.ravel()))).tocsr()
+    _, piece = csgraph.connected_components(incidence @ incidence.T)
+    unnamed = set(map(tuple, mesh.unnamed.tolist()))
+    for probe, host in zip(probes, hosts, strict=True):
+        facet = tuple(np.delete(mesh.cells[cells[probe]], corners[probe]).tolist())
+        # A named slit in one piece is a thin wall, made on purpose.
+        if piece[cells[probe]] != piece[host] or facet in unnamed:
+            raise _unfused(centres[probe])
+
+
+def _containing_cells(mesh: Mesh, points: Array) -> tuple[Indices, Indices]:
+    """Each pair of a point and a cell that holds it."""
+    from scipy.spatial import KDTree
+
+    corners = mesh.vertices[mesh.cells]
+    centres = corners.mean(axis=1)
+    radii = np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1)
+    nearby = KDTree(points).query_ball_point(centres, radii)
+    cells = np.repeat(np.arange(len(nearby)), [len(near) for near in nearby])
+    candidates = np.array([point for near in nearby for point in near], dtype=int)
+    edges = (corners[cells, 1:] - corners[cells, :1]).transpose(0, 2, 1)
+    weights = np.linalg.solve(edges, (points[candidates] - corners[cells, 0])[..., None])[..., 0]
+    inside = np.minimum(weights.min(axis=1), 1 - weights.sum(axis=1)) > -1e-4 * _PROBE_DEPTH
+    return candidates[inside], cells[inside]
+
+
+def _unfused(point: Array) -> InputError:
+    place = ", ".join(f"{coordinate:.4g}" for coordinate in point)
+    return InputError(
+        f"parts of the mesh touch or overlap near ({place}) but are not fused; "
+        "join them in Gmsh with BooleanFragments or Coherence"
+    )
 
 
 def _flattened(points: Array, dimension: int) -> Array:
