@@ -5,27 +5,12 @@ import io
 import re
 from typing import Any
 
+from thermobench.report.latex import escape
 from thermobench.report.tables import Table
 from thermobench.report.terminal import printable
 
-_GREEK = {
-    "ρ": "rho",
-    "μ": "mu",
-    "κ": "kappa",
-    "γ": "gamma",
-    "ξ": "xi",
-    "ζ": "zeta",
-    "π": "pi",
-    "Δ": "Delta",
-    "Ω": "Omega",
-}
-_LATEX = str.maketrans(
-    {character: f"\\{character}" for character in "&%$#_{}"}
-    | {letter: f"$\\{name}$" for letter, name in _GREEK.items()}
-    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"}
-    | {"<": r"\textless{}", ">": r"\textgreater{}", "[": "{[}", "]": "{]}", "*": "{*}"}
-    | {"²": "$^2$", "−": "$-$", "×": r"$\times$"}
-)
+_LONGEST_LINE = 1000
+"""TeX cannot measure a line of much more than this many characters, so longer text is wrapped."""
 
 
 def as_csv(table: Table) -> str:
@@ -68,6 +53,7 @@ def as_latex(table: Table) -> str:
 
 
 def _latex(text: str) -> str:
-    if number := re.fullmatch(r"([-+]?\d[\d.]*)(?:e(-?\d+))?", text):
+    if number := re.fullmatch(r"([-+]?\d[\d.]*)(?:e(-?\d+))?", text, re.ASCII):
         return rf"${number[1]} \times 10^{{{number[2]}}}$" if number[2] else f"${text}$"
-    return "--" if text == "-" else printable(text).translate(_LATEX)
+    latex = "--" if text == "-" else escape(text)
+    return latex if len(latex) <= _LONGEST_LINE else rf"\protect\parbox[t]{{0.8\linewidth}}{{{latex}}}"
