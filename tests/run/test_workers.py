@@ -1,13 +1,40 @@
 """Worker processes: their start, their limits and their end."""
 
 import atexit
+import os
 import threading
+from pathlib import Path
 
 import broken_schemes as broken
 import flows
 from support import stored
+from thermobench.run.processes import worker_environment
 
 
 def test_a_finished_run_is_done_even_if_its_worker_hangs_on_the_way_out():
     scheme = broken.failing_at(0, lambda self: atexit.register(threading.Event().wait))
     assert stored(flows.stirred(steps=1), scheme(n=4)).status == "done"
+
+
+def test_ranks_are_unbound_and_may_outnumber_the_cores_in_open_mpi_4_and_5(monkeypatch):
+    monkeypatch.setattr(os, "environ", {"HOME": str(Path.cwd())})
+    wanted = {
+        "OMPI_MCA_hwloc_base_binding_policy": "none",
+        "OMPI_MCA_rmaps_base_oversubscribe": "1",
+        "PRTE_MCA_hwloc_default_binding_policy": "none",
+        "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+    }
+    assert wanted.items() <= worker_environment().items()
+
+
+def test_the_users_own_mpi_settings_win(monkeypatch):
+    own = {"HOME": str(Path.cwd()), "PRTE_MCA_hwloc_default_binding_policy": "core", "HYDRA_BINDING": "core"}
+    monkeypatch.setattr(os, "environ", own)
+    Path(".prte").mkdir()
+    Path(".prte/mca-params.conf").write_text(
+        "rmaps_default_mapping_policy = node\n# rmaps_base_oversubscribe = 0\n"
+    )
+    environment = worker_environment()
+    assert own.items() <= environment.items()
+    assert "PRTE_MCA_rmaps_default_mapping_policy" not in environment
+    assert environment["OMPI_MCA_rmaps_base_oversubscribe"] == "1"

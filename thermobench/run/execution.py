@@ -98,7 +98,8 @@ def _run(jobs: Sequence[Job], folder: Path, machine: Machine) -> dict[str, Outco
     for job in jobs:
         checkpoint = None if machine.force else best_checkpoint(job, folder.absolute())
         work = partial(_record, job, folder.absolute(), checkpoint, machine.ranks)
-        tasks.append(Task(work, (folder / job.file).with_suffix(".log"), job.memory / machine.ranks, prefix))
+        load = job.checked_load(machine.ranks, machine.launcher)
+        tasks.append(Task(work, (folder / job.file).with_suffix(".log"), load, prefix))
     outcomes: dict[str, Outcome] = {}
     reached = [0] * len(jobs)
     messages = run_tasks(tasks, machine.jobs or max(1, cores() // machine.ranks))

@@ -1,7 +1,6 @@
 """One run as the parent plans it: a scheme and a case, checked, with the key that names its results."""
 
 import hashlib
-import math
 import platform
 import re
 from collections.abc import Sequence
@@ -10,15 +9,14 @@ from functools import cache
 from importlib import metadata
 from typing import Any
 
-import psutil
-
 from thermobench.case.domain import Domain
 from thermobench.case.model import Case
 from thermobench.case.schema import PRESENTATION
 from thermobench.diagnostics.base import Diagnostic
 from thermobench.diagnostics.laws import LAWS
-from thermobench.errors import Declined, InputError, describe, located, unknown
+from thermobench.errors import Declined, InputError, describe, describe_fault, located, unknown
 from thermobench.registry import installed
+from thermobench.run import limits
 from thermobench.run.files import strict_json
 from thermobench.run.sources import source_digest
 from thermobench.scheme import Scheme
@@ -71,6 +69,12 @@ class Job:
     def file(self) -> str:
         return f"runs/{self.stem}-{self.case.steps}.h5"
 
+    def checked_load(self, ranks: int, launcher: str | None) -> float:
+        """The bytes that the run takes on each machine. It is refused if they are not to be had."""
+        with located(self.label):
+            limits.require_memory(self.memory, ranks, launcher)
+        return limits.load(self.memory, ranks, launcher)
+
 
 def plan(choice: Choice, case: Case, ranks: int = 1, extra: Sequence[type[Diagnostic]] = ()) -> Job:
     """Check everything that can be checked before a run starts."""
@@ -88,7 +92,7 @@ def plan(choice: Choice, case: Case, ranks: int = 1, extra: Sequence[type[Diagno
         except Declined as reason:
             job.refusal = "skipped", describe(reason)
         except Exception as error:
-            job.refusal = "failed", f"before the start: {describe(error)}"
+            job.refusal = "failed", f"before the start: {describe_fault(error)}"
     return job
 
 
@@ -133,12 +137,5 @@ def _prepare(job: Job, ranks: int) -> None:
     if strangers := set(job.claims) - set(LAWS):
         raise TypeError(f"laws() gave an {unknown('law', min(strangers), LAWS)}")
     job.memory = job.scheme.memory(case)
-    if job.memory > (available := psutil.virtual_memory().total * ranks):
-        raise InputError(
-            f"needs about {_gigabytes(job.memory)} GB of memory, but there are {_gigabytes(available)} GB; "
-            "use a coarser mesh"
-        )
-
-
-def _gigabytes(size: float) -> str:
-    return f"{float(f'{size / 1e9:.2g}'):,.0f}" if math.isfinite(size) else "infinitely many"
+    if not limits.could_fit(job.memory, ranks):
+        limits.require_memory(job.memory, ranks)

@@ -4,6 +4,7 @@ import json
 import os
 import pickle
 import queue
+import re
 import shlex
 import shutil
 import signal
@@ -23,6 +24,8 @@ import psutil
 
 from thermobench.errors import InputError, describe, shorten
 from thermobench.run.files import PARTIAL
+from thermobench.run.limits import cores as cores
+from thermobench.run.limits import memory
 from thermobench.run.worker import MARK, Send
 
 _ENVIRONMENT = {
@@ -31,11 +34,14 @@ _ENVIRONMENT = {
     "MALLOC_MMAP_THRESHOLD_": str(2**25),
     "MALLOC_TRIM_THRESHOLD_": str(2**28),
 }
+# MPICH needs none of this: unless asked, it neither binds ranks nor counts slots.
 _OPEN_MPI = {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",  # as in a container
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
     "OMPI_MCA_hwloc_base_binding_policy": "none",  # runs side by side would all be bound to the same cores
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PRTE_MCA_hwloc_default_binding_policy": "none",  # the same two, as Open MPI 5 reads them
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
     "OMPI_MCA_ess_singleton_isolated": "1",  # one rank needs no daemon, which would outlive a kill
 }
 
@@ -46,15 +52,19 @@ class Task:
     """Called in the worker, with a way to send messages and a scratch folder."""
     log: Path
     memory: float = 0.0
+    """The bytes that it takes on one machine, with all the ranks that are there."""
     prefix: Sequence[str] = field(default_factory=list)
 
 
 def worker_environment() -> dict[str, str]:
-    return _OPEN_MPI | os.environ.copy() | _ENVIRONMENT
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """The user's own MPI settings win, also those in files, which any variable would override."""
+    in_files: set[str] = set()
+    for folder in (".openmpi", ".prte"):
+        with suppress(OSError, RuntimeError):
+            text = (Path.home() / folder / "mca-params.conf").read_text("utf-8", "replace")
+            in_files.update(re.findall(r"^\s*(\w+)\s*=", text, re.MULTILINE))
+    defaults = {name: value for name, value in _OPEN_MPI.items() if name.split("_MCA_")[-1] not in in_files}
+    return defaults | os.environ.copy() | _ENVIRONMENT
 
 
 def launch_prefix(launcher: str | None, ranks: int) -> list[str]:
@@ -78,11 +88,11 @@ def run_tasks(tasks: Sequence[Task], at_once: int) -> Generator[tuple[int, dict[
     messages: queue.Queue[tuple[int, dict[str, Any]]] = queue.Queue()
     waiting = deque(enumerate(tasks))
     running: dict[int, Worker] = {}
-    memory = psutil.virtual_memory().total
+    available = memory()
     try:
         while waiting or running:
             while waiting and len(running) < at_once:
-                if running and sum(tasks[i].memory for i in (*running, waiting[0][0])) > memory:
+                if running and sum(tasks[i].memory for i in (*running, waiting[0][0])) > available:
                     break
                 index, task = waiting.popleft()
                 running[index] = Worker(index, task, messages)
