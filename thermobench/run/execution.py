@@ -1,26 +1,31 @@
 """Bringing every job of a study to its end: reused, resumed or run afresh."""
 
+import fcntl
+import os
 import shutil
 import sys
 import time
 import traceback
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-
-from filelock import FileLock, Timeout
+from typing import BinaryIO
 
 from thermobench.errors import Declined, InputError, StepFailed, describe
 from thermobench.run.files import PARTIAL
 from thermobench.run.job import Job
+from thermobench.run.kernels import guard_kernel_caches
 from thermobench.run.processes import Task, cores, launch_prefix, run_tasks
 from thermobench.run.progress import progress_bars
 from thermobench.run.recording import Recording, best_checkpoint
 from thermobench.run.store import StoredRun
 from thermobench.run.worker import Send, end_now, throttled
+
+# On import, so that it precedes the plugins in a worker and in a user's own process alike.
+guard_kernel_caches()
 
 
 @dataclass(frozen=True)
@@ -47,29 +52,40 @@ class Outcome:
 @contextmanager
 def holding(folder: Path) -> Iterator[None]:
     """Be the only command that writes in the folder, and clear away what a killed one left half done."""
-    lock = FileLock(folder / ".lock")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
+    with ExitStack() as stack:
         try:
-            lock.acquire(blocking=False)
-        except Timeout:
-            print(f"Waiting for another command that is writing in {folder}", file=sys.stderr)
-            lock.acquire()
-    except OSError as error:
-        raise InputError(
-            f"cannot write in {folder} ({error.strerror}); choose another folder with -o"
-        ) from None
-    try:
-        for draft in (*folder.glob(f".*{PARTIAL}"), *folder.glob(f"runs/.*{PARTIAL}")):
-            with suppress(OSError):
-                shutil.rmtree(draft) if draft.is_dir() else draft.unlink()
+            folder.mkdir(parents=True, exist_ok=True)
+            alone = _lock(stack.enter_context((folder / ".lock").open("ab")))
+        except OSError as error:
+            raise InputError(
+                f"cannot write in {folder} ({error.strerror}); choose another folder with -o"
+            ) from None
+        if alone:
+            for draft in (*folder.glob(f".*{PARTIAL}"), *folder.glob(f"runs/.*{PARTIAL}")):
+                with suppress(OSError):
+                    shutil.rmtree(draft) if draft.is_dir() else draft.unlink()
         yield
-    finally:
-        lock.release()
+
+
+def _lock(file: BinaryIO) -> bool:
+    """Lock the file until it is closed, if its file system has locks. Only a held lock is waited for."""
+    try:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            print(f"Waiting for another command, which holds the lock {file.name}", file=sys.stderr)
+            fcntl.flock(file, fcntl.LOCK_EX)
+    except OSError as error:
+        print(
+            f"Cannot lock {file.name} ({error.strerror}); run only one command at a time in its folder",
+            file=sys.stderr,
+        )
+        return False
+    return True
 
 
 def stored_run(job: Job, folder: Path) -> StoredRun | None:
-    with suppress(InputError, KeyError):
+    with suppress(InputError):
         return None if job.refusal else StoredRun(folder / job.file)
     return None
 
@@ -81,7 +97,9 @@ def execute(jobs: Sequence[Job], folder: Path, machine: Machine) -> list[Outcome
             distinct.setdefault(job.file, job).probes |= job.probes
     outcomes, pending = {}, []
     for job in distinct.values():
-        stored = None if machine.force else stored_run(job, folder)
+        path = folder / job.file
+        # A file that cannot be read stops the study, since a new run would overwrite it.
+        stored = StoredRun(path) if not machine.force and os.path.lexists(path) else None
         if stored and stored.record["status"] == "done" and job.probes.keys() <= stored.probes:
             outcomes[job.file] = Outcome("done", reused=True)
         else:
@@ -109,10 +127,13 @@ def _run(jobs: Sequence[Job], folder: Path, machine: Machine) -> dict[str, Outco
             reached[index] = max(reached[index], message.get("step", 0))
             if "status" in message and outcomes.get(job.file, Outcome("done")).status == "done":
                 outcomes[job.file] = Outcome(message["status"], message.get("reason"))
-            if "exit" in message and job.file not in outcomes:
-                log = f"; see {tasks[index].log}" if tasks[index].log.exists() else ""
+            if "fuller_reason" in message and outcomes[job.file].reason == message["first_reason"]:
+                outcomes[job.file].reason = message["fuller_reason"]
+            if "exit" in message:
                 when = f"after t = {job.case.time(reached[index]):g}"
-                outcomes[job.file] = Outcome("failed", f"{when}: {message['exit']}{log}")
+                outcome = outcomes.setdefault(job.file, Outcome("failed", f"{when}: {message['exit']}"))
+                if outcome.status == "failed" and tasks[index].log.exists():
+                    outcome.reason = f"{outcome.reason}; see {tasks[index].log}"
             show(index, reached[index], outcomes[job.file].status if "exit" in message else None)
     return outcomes
 
@@ -146,13 +167,13 @@ def _record(job: Job, folder: Path, checkpoint: Path | None, ranks: int, send: S
             traceback.print_exc()
         send(status="failed", reason=recording.loop.failure(error))
         with suppress(Exception):
-            _keep(recording, error)
+            _keep(recording, error, send)
         end_now()
     if recording.simulation.rank == 0:
         send(status="done", step=job.case.steps)
 
 
-def _keep(recording: Recording, error: Exception) -> None:
-    recording.keep_after(error)
+def _keep(recording: Recording, error: Exception, send: Send) -> None:
+    send(first_reason=recording.loop.failure(error), fuller_reason=recording.keep_after(error))
     if recording.simulation.rank:
         time.sleep(2)  # the launcher kills rank 0, which may be writing, as soon as any rank ends
