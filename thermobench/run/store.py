@@ -4,6 +4,7 @@ import importlib.util
 import json
 import sys
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -44,8 +45,11 @@ class StoredRun:
         with self._open() as file:
             if file.attrs.get("format") != FORMAT:
                 raise InputError(f"{path} is not a result of format {FORMAT}; upgrade thermobench")
-            self.record: dict[str, Any] = json.loads(file.attrs["record"])
-            self.last_step = len(file["series/t"]) - 1
+            try:
+                self.record: dict[str, Any] = json.loads(file.attrs["record"])
+                self.last_step = len(file["series/t"]) - 1
+            except (KeyError, ValueError) as error:
+                raise self._unreadable(error) from None
             checkpoint = file["checkpoint"].attrs if "checkpoint" in file else {}
             usable = checkpoint.get("format") == CHECKPOINT_FORMAT
             self.checkpoint_step = int(checkpoint["step"]) if usable else None
@@ -76,8 +80,19 @@ class StoredRun:
             for index in range(len(file[group])):
                 yield {unquote(name): data[()] for name, data in file[group][str(index)].items()}
 
-    def _open(self) -> Any:
+    @contextmanager
+    def _open(self) -> Iterator[Any]:
         try:
-            return hdf5().File(self.path, "r", locking=False)
+            # Given a name, HDF5 refuses a file that this process has open with other flags or locking.
+            with self.path.open("rb") as stream, hdf5().File(stream, "r") as file:
+                yield file
+        except FileNotFoundError as error:
+            raise InputError(f"cannot read {self.path} ({error.strerror}); run the study again") from None
         except OSError as error:
-            raise InputError(f"cannot read {self.path} ({describe(error)}); run the study again") from None
+            raise self._unreadable(error) from None
+
+    def _unreadable(self, error: Exception) -> InputError:
+        return InputError(
+            f"cannot read {self.path} ({describe(error)}); "
+            "make it readable, or run the study again with --force to replace it"
+        )
