@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 ENVIRONMENT := $(PYTHON) .ci/environment.py
 
-.PHONY: compare test lint bench firedrake
+.PHONY: compare test lint lowest bench firedrake
 
 compare:
 	@$(ENVIRONMENT)
@@ -18,6 +18,9 @@ lint:
 	$(BIN)/ruff format --check . .ci
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+lowest:
+	$(PYTHON) .ci/lowest.py
 
 bench:
 	@$(ENVIRONMENT)
