@@ -1,8 +1,11 @@
 """The three ways in which work stops on purpose, and the wording they share."""
 
 import difflib
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
+from traceback import walk_tb
 
 
 class InputError(ValueError):
@@ -48,3 +51,19 @@ def describe(error: BaseException) -> str:
     if isinstance(error, InputError | Declined | StepFailed):
         return text
     return f"{type(error).__name__}: {text}"
+
+
+def describe_fault(error: BaseException) -> str:
+    """Like `describe`, and with the file and line at which a plugin's own code went wrong."""
+    if isinstance(error, InputError | Declined | StepFailed):
+        return describe(error)
+    foreign = []
+    for frame, line in walk_tb(error.__traceback__):
+        # Code from a script reaches a worker without its file's name, but its module still has that.
+        file = Path(frame.f_globals.get("__file__") or frame.f_code.co_filename)
+        package = str(frame.f_globals.get("__name__")).partition(".")[0]
+        if package != __package__ and package not in sys.stdlib_module_names:
+            foreign.append((file, line, package))
+    # A plugin may call libraries. Its own code is the first package that the core called, or not installed.
+    own = [each for each in foreign if each[2] == foreign[0][2] or "site-packages" not in each[0].parts]
+    return describe(error) + (f" ({own[-1][0]}, line {own[-1][1]})" if own else "")

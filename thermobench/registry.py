@@ -11,7 +11,7 @@ import pluggy
 
 from thermobench import hooks
 from thermobench.diagnostics.base import Diagnostic
-from thermobench.errors import describe
+from thermobench.errors import describe_fault
 from thermobench.scheme import Scheme
 
 NAME = r"[a-z][a-z0-9]*([-_][a-z0-9]+)*"
@@ -37,7 +37,7 @@ def installed() -> Registry:
             _load(entry, manager, registry)
         except (Exception, SystemExit) as error:
             registry.faults.append(
-                f"the plugin {entry.name!r} failed to load ({describe(error)}); "
+                f"the plugin {entry.name!r} failed to load ({describe_fault(error)}); "
                 f"mend it, or run: pip uninstall {_source(entry)}"
             )
     return registry

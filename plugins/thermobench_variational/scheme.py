@@ -10,7 +10,9 @@ from typing import Literal, Self
 from pydantic import Field
 
 from thermobench import Case, Declined, Scheme, Simulation
+from thermobench_variational.options import initial_degree, working_degree
 
+_HIGHEST_IN_3D = 19
 _BUILD_SCRIPT = Path(__file__).with_name("build-firedrake.sh")
 
 
@@ -46,6 +48,14 @@ class Variational(Scheme):
 
     def prepare(self, case: Case, ranks: int) -> Self:
         obstacle = self._beyond_embedded(case, ranks)
+        if (
+            case.domain.dimension == 3
+            and (degree := max(working_degree(self), initial_degree(self))) > _HIGHEST_IN_3D
+        ):
+            raise Declined(
+                f"r={self.r}:q={self.q} needs a quadrature of degree {degree}, and on tetrahedra the rules "
+                f"end at {_HIGHEST_IN_3D}; lower r or q until 2r + q + 1 and 2q are within that"
+            )
         if self.engine == "embedded" and obstacle:
             raise Declined(f"the embedded engine cannot run {obstacle}; use engine=firedrake")
         if self.engine != "firedrake" and not obstacle:

@@ -1,35 +1,11 @@
-"""What both engines must do alike: the options they read, their quadrature, and the size of an unknown."""
+"""What both engines must do alike: their quadrature, and the size of an unknown."""
 
 from functools import cache
-from typing import Protocol
 
 import numpy as np
 from FIAT import create_quadrature, ufc_simplex
 
 from thermobench import Array, Gas, StepFailed
-
-
-class Options(Protocol):
-    n: int
-    r: int
-    q: int
-    penalty: float
-    wall_penalty: float | None
-    sharpness: float
-    petsc: str
-
-
-def wall_penalty(options: Options) -> float:
-    return options.penalty if options.wall_penalty is None else options.wall_penalty
-
-
-def working_degree(options: Options) -> int:
-    """Energy is exact only if this one rule serves every term, both projections and the energy itself."""
-    return max(2 * options.r + options.q + 1, 2 * options.q)
-
-
-def initial_degree(options: Options) -> int:
-    return max(12, 2 * options.r, 2 * options.q)
 
 
 @cache
@@ -56,6 +32,5 @@ def require_positive(least_temperature: float) -> None:
     """The second law is proved only where the projected temperature is positive."""
     if not least_temperature > 0:
         raise StepFailed(
-            f"the projected temperature is no longer positive (least value {least_temperature:.3g}); "
-            "try a finer mesh"
+            f"the projected temperature is no longer positive (least value {least_temperature:.3g})"
         )

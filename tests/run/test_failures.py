@@ -1,6 +1,10 @@
 """What a run that fails says, and what it keeps."""
 
 import re
+from pathlib import Path
+
+import numpy as np
+import pytest
 
 import broken_schemes as broken
 import flows
@@ -36,3 +40,38 @@ def test_a_coefficient_that_turns_negative_stops_the_run_with_status_1():
     runs = cli_json("compare", write_case(case), "-s", "variational:n=4", "-s", "finite-volume:n=8", status=1)
     for run in runs["runs"]:
         assert re.match(r"at t = [\d.]+: fluid.viscosity turned negative", run["reason"])
+
+
+def test_the_last_good_state_is_stored_with_where_and_since_when_it_went_wrong():
+    def drain(self):
+        self.U[:, 1, 2] *= 0.5 if self.t < 0.18 else -1
+
+    case = flows.stirred(walls={}) | {"initial": {"density": 1, "temperature": 1}}
+    case["fluid"]["potential"] = 0
+    run = stored(case, broken.failing_at(0.14, drain)(n=4))
+    assert "the density is no longer positive (least value" in run.reason
+    assert "since t = 0.12 the least density has fallen from 1 to" in run.reason
+    assert run.reason.count("x = 0.375, z = 0.625") == 2
+    assert list(run.fields["t"]) == [0, 0.1, 0.18]
+    assert run.fields["density"][-1].min() == pytest.approx(run.series["density_min"][-1])
+
+
+def test_an_exception_in_a_plugin_names_its_file_its_line_and_the_log():
+    def mistake(self):
+        np.linalg.inv(np.zeros((2, 2)))
+
+    run = stored(flows.stirred(steps=1), broken.failing_at(0, mistake)(n=4))
+    assert f"Singular matrix ({__file__}, line {mistake.__code__.co_firstlineno + 1}); see " in run.reason
+    assert "Traceback" in Path(run.reason.rpartition("; see ")[2]).read_text("utf-8")
+
+
+def test_a_run_that_fails_in_its_first_step_shows_no_drift():
+    metrics = stored(flows.stirred(), broken.failing_at(0, broken.diverge)(n=4)).metrics
+    assert {metrics[name] for name in ("energy_drift", "mass_drift_max", "entropy_production")} == {None}
+
+
+def test_a_run_that_is_its_own_reference_shows_no_error():
+    coarse, fine = thermobench.compare(
+        flows.stirred(steps=1), "finite-volume:n=4,8", reference="finite-volume:n=8"
+    )
+    assert (coarse.metrics["error_density"] > 0, fine.metrics["error_density"]) == (True, None)

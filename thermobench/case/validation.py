@@ -13,6 +13,7 @@ from thermobench.case.model import Case
 from thermobench.case.parts import Wall
 from thermobench.errors import InputError
 
+_ABSOLUTE = "; temperatures are absolute, so add the mean temperature to a difference, or 273.15 to °C"
 _TOLERANCE = 1e-8
 # A mesh only approximates a curved wall, so its normals are only roughly those of the exact solution.
 _MESH_FLUX_TOLERANCE = 0.1
@@ -26,7 +27,7 @@ class _Boundary(NamedTuple):
 
 
 def validate(case: Case) -> None:
-    points = _interior_points(case.domain)
+    points = interior_points(case.domain)
     times = [case.end * share for share in (0, 0.37, 1)]
     for t in times if case.forced else [0.0]:
         _check_state(case, points, t)
@@ -46,10 +47,12 @@ def place(domain: Domain, point: Array) -> str:
     return ", ".join(f"{letter} = {value:.4g}" for letter, value in zip(domain.axes, point, strict=True))
 
 
-def _require(case: Case, good: NDArray[np.bool_], values: Array, points: Array, demand: str) -> None:
+def _require(
+    case: Case, good: NDArray[np.bool_], values: Array, points: Array, demand: str, hint: str = ""
+) -> None:
     if not np.all(good):
         i = np.argmin(good)
-        raise InputError(f"{demand}, but is {values[i]:.4g} at {place(case.domain, points[i])}")
+        raise InputError(f"{demand}, but is {values[i]:.4g} at {place(case.domain, points[i])}{hint}")
 
 
 def _positive(values: Array) -> NDArray[np.bool_]:
@@ -62,7 +65,7 @@ def _check_state(case: Case, points: Array, t: float) -> None:
     rho, T, s = state.density, state.temperature, state.entropy
     assert T is not None and s is not None
     _require(case, _positive(rho), rho, points, f"{key}.density: must be positive and finite")
-    _require(case, _positive(T), T, points, f"{key}.temperature: must be positive and finite")
+    _require(case, _positive(T), T, points, f"{key}.temperature: must be positive and finite", _ABSOLUTE)
     speed = np.abs(state.velocity).max(axis=-1)
     _require(case, np.isfinite(speed), speed, points, f"{key}.velocity: must be finite")
     reachable = f"{key}.temperature: must be a value of ∂ε/∂s of the fluid, with a positive heat capacity"
@@ -79,7 +82,7 @@ def _check_state(case: Case, points: Array, t: float) -> None:
 
 def _check_periodic(case: Case, key: str, formula: Formula, points: Array, t: float) -> None:
     for axis in np.flatnonzero(case.domain.periodic).tolist():
-        ends = [formula(_moved(points, axis, end), t=t) for end in (0, case.domain.size[axis])]
+        ends = [formula(moved(points, axis, end), t=t) for end in (0, case.domain.size[axis])]
         if np.abs(ends[0] - ends[1]).max() > _TOLERANCE * (1 + np.abs(formula(points, t=t)).max()):
             raise InputError(
                 f"{key}: differs between the two ends of the periodic direction {case.domain.axes[axis]}; "
@@ -100,7 +103,8 @@ def _check_wall_data(case: Case, boundary: _Boundary) -> None:
     name, wall, points, _ = boundary
     if wall.temperature:
         values = wall.temperature(points, t=0)
-        _require(case, _positive(values), values, points, f"walls.{name}.temperature: must be positive")
+        demand = f"walls.{name}.temperature: must be positive"
+        _require(case, _positive(values), values, points, demand, _ABSOLUTE)
     if wall.heat_flux:
         values = wall.heat_flux(points, t=0, T=case._flow.temperature(points, t=0))
         _require(case, np.isfinite(values), values, points, f"walls.{name}.heat_flux: must be finite")
@@ -131,14 +135,14 @@ def _check_exact_on_wall(case: Case, boundary: _Boundary, interior: Array, t: fl
     agree(flux - given, scale, "its heat flux minus the wall's", tolerance)
 
 
-def _interior_points(domain: Domain) -> Array:
+def interior_points(domain: Domain) -> Array:
     if domain.mesh:
         return domain.mesh.vertices[domain.mesh.cells].mean(axis=1)
     count = 97 if domain.dimension == 2 else 23
     return grid_points(grid_axes(domain, (count,) * domain.dimension)).reshape(-1, domain.dimension)
 
 
-def _moved(points: Array, axis: int, coordinate: float) -> Array:
+def moved(points: Array, axis: int, coordinate: float) -> Array:
     """The points' distinct shadows on a plane across the axis."""
     moved = points[points[:, axis] == points[0, axis]]
     moved[:, axis] = coordinate
@@ -147,7 +151,7 @@ def _moved(points: Array, axis: int, coordinate: float) -> Array:
 
 def _boundaries(case: Case, interior: Array) -> Iterator[_Boundary]:
     for name, (axis, end) in case.domain.sides.items():
-        points = _moved(interior, axis, end * case.domain.size[axis])
+        points = moved(interior, axis, end * case.domain.size[axis])
         normals = np.zeros_like(points)
         normals[:, axis] = 2 * end - 1
         yield _Boundary(name, case.walls[name], points, normals)

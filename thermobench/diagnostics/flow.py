@@ -22,8 +22,8 @@ class Flow(Diagnostic):
         stable = gas.gamma is not None or now.minimum(sound) > 0
         return {
             "velocity_l2": math.sqrt(now.integral(now.speed_squared)),
-            "density_min": now._least[0],
-            "temperature_min": now._least[1],
+            "density_min": now.least_density,
+            "temperature_min": now.least_temperature,
             "mach_max": math.sqrt(now.maximum(now.speed_squared / sound)) if stable else math.nan,
         }
 

@@ -85,6 +85,7 @@ class Snapshot:
         return float(reduce(np.maximum, self._simulation.allgather(values.max(initial=-np.inf))))
 
     def total(self, local: float) -> float:
+        """The sum over all ranks of a number that each has for its own cells."""
         return float(sum(self._simulation.allgather(local)))
 
     def mass_integral(self, per_mass: Array) -> float:
@@ -94,8 +95,12 @@ class Snapshot:
         return np.einsum("cp,cp->c", self.weights, values)
 
     @cached_property
-    def _least(self) -> tuple[float, float]:
-        return self.minimum(self.density), self.minimum(self.temperature)
+    def least_density(self) -> float:
+        return self.minimum(self.density)
+
+    @cached_property
+    def least_temperature(self) -> float:
+        return self.minimum(self.temperature)
 
     @cached_property
     def speed_squared(self) -> Array:

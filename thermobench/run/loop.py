@@ -9,9 +9,10 @@ import numpy as np
 
 from thermobench.case.formula import Array
 from thermobench.case.model import Case
+from thermobench.case.validation import place
 from thermobench.diagnostics.base import Diagnostic
 from thermobench.diagnostics.snapshot import Snapshot
-from thermobench.errors import StepFailed, describe
+from thermobench.errors import StepFailed, describe_fault
 from thermobench.scheme import Simulation
 
 Row = dict[str, float]
@@ -42,7 +43,7 @@ class TimeLoop:
             yield self._measure()
 
     def failure(self, error: BaseException) -> str:
-        return f"at t = {self.case.time(self.step):g}: {describe(error)}"
+        return f"at t = {self.case.time(self.step):g}: {describe_fault(error)}"
 
     def _measure(self) -> tuple[Snapshot, Row]:
         now = Snapshot(self.case, self.simulation, self.step, self._first, self._previous, self._fixed)
@@ -61,7 +62,7 @@ class TimeLoop:
             except Exception as error:
                 self._diagnostics.remove(diagnostic)
                 warnings.warn(
-                    f"the diagnostic {diagnostic.name!r} is left out: {describe(error)}", stacklevel=1
+                    f"the diagnostic {diagnostic.name!r} is left out: {describe_fault(error)}", stacklevel=1
                 )
         self._first, self._previous = self._first or row, row
         return now, row
@@ -82,11 +83,12 @@ def _check_volume(now: Snapshot) -> None:
 
 
 def _check_physical(now: Snapshot) -> None:
-    for name, least in zip(("density", "temperature"), now._least, strict=True):
-        if math.isnan(least):
-            raise StepFailed(f"the {name} became NaN")
-        if least <= 0:
-            raise StepFailed(f"the {name} is no longer positive (least value {least:.3g})")
+    for name, least in (("density", now.least_density), ("temperature", now.least_temperature)):
+        if not least > 0:
+            where = _where_least(now, getattr(now, name))
+            if math.isnan(least):
+                raise StepFailed(f"the {name} became NaN (first at {where})")
+            raise StepFailed(f"the {name} is no longer positive (least value {least:.3g}, at {where})")
     if not math.isfinite(sum(map(now.maximum, (now.speed_squared, now.temperature, now.density)))):
         raise StepFailed("the solution became NaN or infinite")
     for name, coefficient in now.case.fluid.coefficients.items():
@@ -97,3 +99,10 @@ def _check_physical(now: Snapshot) -> None:
                     f"fluid.{name} turned negative or undefined ({least:.3g}); "
                     "give a formula that is not negative at any density and temperature of the run"
                 )
+
+
+def _where_least(now: Snapshot, values: Array) -> str:
+    values = np.nan_to_num(values, nan=-np.inf)
+    candidates = now.points[values == now.minimum(values)]
+    point = np.array([now.minimum(candidates[:1, axis]) for axis in range(now.points.shape[-1])])
+    return place(now.case.domain, point)

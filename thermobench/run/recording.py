@@ -18,6 +18,7 @@ from thermobench.run.loop import TimeLoop
 from thermobench.run.norms import exact_errors, fine_rule
 from thermobench.run.sampling import OutputGrid, sample
 from thermobench.run.store import StoredRun
+from thermobench.run.trouble import LastGood, diagnosis
 from thermobench.run.writer import Pending, RunWriter
 
 _SECONDS_BETWEEN_WRITES = 3.0
@@ -47,6 +48,8 @@ class Recording:
         self.grid = OutputGrid(job.case)
         self.pending = Pending()
         self.least: tuple[Array, Array] | None = None
+        self.good: LastGood | None = None
+        self.frame_time: float | None = None
         self.record: dict[str, Any] = {"scheme": job.scheme.name, "dofs": int(self.simulation.dofs)}
         self.record |= {"warnings": [], "errors": {}}
         self.seconds = {"setup": 0.0, "stepping": 0.0, "core": 0.0}
@@ -67,6 +70,7 @@ class Recording:
     def run(self, report_step: Callable[[int], None]) -> None:
         for now, row in self.loop:
             self.pending.add_row(row)
+            self.good = LastGood.of(now)
             if now.audit is not None:
                 production = now.audit.production
                 self.least = now.points, np.minimum(self.least[1], production) if self.least else production
@@ -80,13 +84,22 @@ class Recording:
         self.pending.probes = {name: self._probe(*rule) for name, rule in self.job.probes.items()}
         self._write_with_checkpoint("done")
 
-    def keep_after(self, error: BaseException) -> None:
-        """Store what there is. The last checkpoint stays, since the state itself may be ruined."""
+    def keep_after(self, error: BaseException) -> str:
+        """Store what there is, and return the reason. The last checkpoint stays: the state may be ruined."""
         self.pending.probes, self.pending.checkpoint = {}, None
+        reason = self.loop.failure(error)
         if self.ranks == 1:  # painting needs every rank, and the others may not know of the error
             self._paint_least()
+        good = self.good and self.good.gathered(self.scratch, self.simulation.rank, self.ranks)
+        if good and good.t != self.frame_time:
+            self.frame = good.frame(self.case, self.grid.points, np.isnan(self.frame["density"]))
+            self._queue_frame(good.t)
         if self.pending.rows or self.writer.path.exists():
-            self._write("failed", self.loop.failure(error))
+            self._write("failed", reason)
+        if good and (trouble := diagnosis(self.case, StoredRun(self.writer.path).series, good)):
+            reason = f"{reason}; {trouble}"
+            self._write("failed", reason)
+        return reason
 
     def _resume(self, stored: StoredRun) -> None:
         step = stored.checkpoint_step or 0
@@ -115,10 +128,14 @@ class Recording:
             self.frame = self.grid.fields(self.simulation)
         if now.audit is not None:
             self.frame["cell_production"] = self._painted(now.points, now.audit.production)
+        self._queue_frame(now.t)
+
+    def _queue_frame(self, t: float) -> None:
+        self.frame_time = t
         if self.simulation.rank == 0:  # frames wait on disk, so that memory does not grow between writes
             file = self.scratch / f"frame-{len(self.pending.frames)}.npz"
             np.savez(file, allow_pickle=False, **self.frame)
-            self.pending.frames.append((now.t, file))
+            self.pending.frames.append((t, file))
 
     def _painted(self, points: Array, by_cell: Array) -> Array:
         return np.where(

@@ -12,7 +12,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from thermobench.errors import describe
+from thermobench.errors import describe_fault
 
 Send = Callable[..., None]
 MARK = "@thermobench "
@@ -31,10 +31,10 @@ def main(task_file: Path) -> None:
         task(send, task_file.parent)
     except BaseException as error:
         traceback.print_exc()
-        send(status="failed", reason=f"before the start: {describe(error)}")
+        send(status="failed", reason=f"before the start: {describe_fault(error)}")
         end_now()
     sys.stdout.flush()
-    # Ranks can deadlock while their libraries shut down. The work is stored by then, so it is cut short.
+    # A plugin's exit handler or thread may never end. The work is stored by now, so it is cut short.
     signal.alarm(_SECONDS_TO_EXIT)
 
 

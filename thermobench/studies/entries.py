@@ -5,25 +5,22 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from thermobench.case.advice import likely_slips
 from thermobench.case.model import Case
 from thermobench.diagnostics.laws import LAWS, judge, undefined_budget
-from thermobench.errors import describe, unknown
+from thermobench.errors import describe_fault, unknown
 from thermobench.run.execution import Outcome, stored_run
 from thermobench.run.job import Job
 from thermobench.run.norms import ERRORS
 
 Entry = dict[str, Any]
 
+_CHANGES = (
+    *("energy_drift", "energy_drift_max", "mass_drift", "mass_drift_max"),
+    *("entropy_change", "entropy_drift_max", "entropy_production"),
+)
 _METRICS = (
-    *(
-        "energy_drift",
-        "energy_drift_max",
-        "mass_drift",
-        "mass_drift_max",
-        "entropy_change",
-        "entropy_drift_max",
-    ),
-    *("entropy_production", "cell_production_min", "cell_violations", "cells_audited", "energy", "entropy"),
+    *(*_CHANGES, "cell_production_min", "cell_violations", "cells_audited", "energy", "entropy"),
     *("kinetic_energy", "velocity_l2", "wall_heat", "nusselt", *ERRORS),
 )
 
@@ -54,8 +51,10 @@ def entry_for(job: Job, outcome: Outcome, folder: Path) -> Entry:
                 entry["metrics"] |= diagnostic().summarise(job.case, stored.series)
             except Exception as error:
                 entry["warnings"].append(
-                    f"the diagnostic {diagnostic.name!r} gave no metrics: {describe(error)}"
+                    f"the diagnostic {diagnostic.name!r} gave no metrics: {describe_fault(error)}"
                 )
+        if not stored.last_step:  # nothing has had a step in which to change
+            entry["metrics"] |= dict.fromkeys(_CHANGES)
         for name, verdict in judge(job.case, stored.series).items():
             entry["laws"][name] |= asdict(verdict)
         entry["warnings"] += filter(None, [undefined_budget(stored.series)])
@@ -64,9 +63,7 @@ def entry_for(job: Job, outcome: Outcome, folder: Path) -> Entry:
 
 
 def _advice(case: Case, series: Collection[str]) -> Iterator[str]:
-    """What is allowed in a case, but is more often a slip."""
-    if case.fluid.conductivity.constant == 0 and any(wall.temperature for wall in case.walls.values()):
-        yield "with no conductivity, schemes differ on what a temperature wall does; set fluid.conductivity"
+    yield from likely_slips(case)
     for name in case.document.get("figures", {}).get("theory", {}):
         if name not in series:
             yield f"figures.theory: {unknown('series', name, series)}"

@@ -95,7 +95,9 @@ def _probe_name(job: Job) -> str:
 
 
 def _errors(job: Job, run: Entry, reference: Entry, folder: Path) -> dict[str, float | None]:
-    if not run["status"] == reference["status"] == "done":
+    if is_reference := run["file"] is not None and run["file"] == reference["file"]:
+        run["warnings"].append("it is the reference itself, so it has no errors")
+    if is_reference or not run["status"] == reference["status"] == "done":
         return {name: None for name in run["metrics"] if name.startswith("error_")}
     ours, theirs = (
         StoredRun(folder / each["file"]).parts(f"probes/{_probe_name(job)}") for each in (run, reference)

@@ -9,7 +9,7 @@ import numpy as np
 from thermobench.case.domain import SIDES
 from thermobench.case.formula import Array
 from thermobench.diagnostics.snapshot import Snapshot
-from thermobench.errors import Declined, InputError, describe
+from thermobench.errors import Declined, InputError, describe_fault
 from thermobench.run.loop import TimeLoop, as_series
 from thermobench.run.norms import exact_errors
 from thermobench.run.sampling import sample
@@ -36,9 +36,9 @@ def conformance_test(name: str, scheme: Scheme) -> dict[str, Any]:
     try:
         return {"name": name, "passed": True, "detail": None} | (TESTS[name](coarsest(scheme)) or {})
     except Declined as reason:
-        return {"name": name, "passed": None, "detail": describe(reason)}
+        return {"name": name, "passed": None, "detail": describe_fault(reason)}
     except Exception as error:
-        detail = str(error) if isinstance(error, _Unmet) else describe(error)
+        detail = str(error) if isinstance(error, _Unmet) else describe_fault(error)
         return {"name": name, "passed": False, "detail": detail}
 
 
@@ -57,7 +57,7 @@ def _loop(scheme: Scheme, tables: Tables) -> TimeLoop:
             try:
                 return started(offered(scheme, at.document(0.2 / n, 2, math.ceil(3 / n), **changes)))
             except Declined as declined:
-                reason = describe(declined)
+                reason = describe_fault(declined)
     raise Declined(reason)
 
 

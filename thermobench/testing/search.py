@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from thermobench.diagnostics import laws
 from thermobench.diagnostics.snapshot import TOLERANCE
-from thermobench.errors import Declined, describe
+from thermobench.errors import Declined, describe_fault
 from thermobench.run.loop import as_series
 from thermobench.scheme import Scheme
 from thermobench.spec import label
@@ -170,7 +170,7 @@ def _example(scheme: Scheme, document: Document) -> Example:
         # To give up halfway is to fail, in a check as in any run.
         status = "declined" if isinstance(error, Declined) and loop is None else "failed"
         # Without its numbers, one cause is counted as one.
-        return Example(document, status, re.sub(r" \(least .*?\)", "", describe(error)))
+        return Example(document, status, re.sub(r" \((least|first) .*?\)", "", describe_fault(error)))
     series = as_series(rows)
     largest = {name: float(sizes.max()) for name, sizes in laws.breaks(job.case, series).items()}
     return Example(

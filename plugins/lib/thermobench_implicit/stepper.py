@@ -88,10 +88,7 @@ class Stepper:
         for start in (x,) if self._norm(x - old) == 0 else (x, old):
             if (solution := self._newton(start)) is not None:
                 return solution
-        raise StepFailed(
-            "the nonlinear solver did not converge, as when density or temperature nears zero; "
-            "try a smaller time step or a finer mesh"
-        )
+        raise StepFailed("the nonlinear solver did not converge")
 
     def _renew(self, linearisation: Linearisation, state: Array) -> bool:
         self._solve = None  # freed first, so that two are never in memory

@@ -18,7 +18,8 @@ from thermobench_variational.embedded.midpoint import Coefficients, Traces
 from thermobench_variational.embedded.patches import Patch, patches
 from thermobench_variational.embedded.thermodynamics import Tangent
 from thermobench_variational.embedded.walls import HeatedWall
-from thermobench_variational.shared import Options, unknown_sizes, wall_penalty
+from thermobench_variational.options import Options, wall_penalty
+from thermobench_variational.shared import unknown_sizes
 
 
 class Equations:

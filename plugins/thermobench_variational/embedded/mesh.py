@@ -11,7 +11,7 @@ from scipy import sparse
 from thermobench import Array, Case
 from thermobench_implicit.lattice import Lattice
 from thermobench_variational.embedded.element import Element
-from thermobench_variational.shared import Options
+from thermobench_variational.options import Options
 
 _SPARE = 4
 

@@ -8,22 +8,18 @@ from scipy.sparse.linalg import splu
 
 from thermobench import Array, Budget, Case, Fields, Simulation, State, WallState
 from thermobench_implicit.box import BoxStepper
+from thermobench_variational.advice import advising
 from thermobench_variational.embedded.element import element_for
 from thermobench_variational.embedded.equations import Equations
 from thermobench_variational.embedded.kernel import gather, values_at
 from thermobench_variational.embedded.mesh import BoxMesh
-from thermobench_variational.shared import (
-    Options,
-    initial_degree,
-    quadrature,
-    require_positive,
-    working_degree,
-)
+from thermobench_variational.options import Options, initial_degree, working_degree
+from thermobench_variational.shared import quadrature, require_positive
 
 
 class EmbeddedSimulation(Simulation):
     def __init__(self, case: Case, options: Options) -> None:
-        self.case = case
+        self.case, self.options = case, options
         self.element = element_for(options.n, options.r, options.q, working_degree(options))
         self.mesh = BoxMesh(case, options, self.element)
         self.dofs = self.mesh.dofs
@@ -38,9 +34,10 @@ class EmbeddedSimulation(Simulation):
     def step(self, t: float) -> None:
         equations = self.equations
         equations.set_time(t + self.case.dt / 2)
-        self.stepper.advance()
-        equations.evaluate(self.stepper.state)
-        require_positive(min(equations.temperature.min(), equations.traces.T[0].min()))
+        with advising(self, self.case, self.options):
+            self.stepper.advance()
+            equations.evaluate(self.stepper.state)
+            require_positive(min(equations.temperature.min(), equations.traces.T[0].min()))
 
     def state(self) -> State:
         rho, s = self.element.values @ self.mesh.scalars(self.stepper.state)

@@ -21,3 +21,9 @@ try:
     importlib.import_module("firedrake")
 finally:
     sys.argv = _arguments
+
+# PETSc frees its communicator with a rank's last object, and at exit only the ranks that still have it join
+# a collective clean-up. What outlives a rank depends on when its garbage collector ran, so ranks could wait
+# for each other for ever. One object that is never freed keeps the communicator on them all.
+if MPI.COMM_WORLD.size > 1:
+    importlib.import_module("petsc4py.PETSc").Vec().create(MPI.COMM_WORLD).incRef()

@@ -10,7 +10,7 @@ from ufl import Identity, as_ufl, as_vector, atan, avg, cross, div, dot, grad, i
 from thermobench import Case, Formula, Wall
 from thermobench_variational.firedrake_engine.algebra import Expression, discrete_gradient, symbolic
 from thermobench_variational.firedrake_engine.quadrature import CellRule
-from thermobench_variational.shared import Options, wall_penalty
+from thermobench_variational.options import Options, wall_penalty
 
 Form = Any
 

@@ -10,6 +10,7 @@ from firedrake.assemble import get_assembler
 
 from thermobench import Array, Budget, Case, Fields, Simulation, State, WallState
 from thermobench_implicit.stepper import Linearisation, Stepper
+from thermobench_variational.advice import advising
 from thermobench_variational.firedrake_engine.checkpoints import Checkpoints
 from thermobench_variational.firedrake_engine.forms import Forms
 from thermobench_variational.firedrake_engine.meshes import build_mesh
@@ -17,7 +18,8 @@ from thermobench_variational.firedrake_engine.quadrature import CellRule, evalua
 from thermobench_variational.firedrake_engine.sampler import Sampler
 from thermobench_variational.firedrake_engine.system import AssembledSystem, fill, flat
 from thermobench_variational.firedrake_engine.walls import WallProbe
-from thermobench_variational.shared import Options, initial_degree, require_positive, working_degree
+from thermobench_variational.options import Options, initial_degree, working_degree
+from thermobench_variational.shared import require_positive
 
 
 class FiredrakeSimulation(Simulation):
@@ -25,7 +27,7 @@ class FiredrakeSimulation(Simulation):
         heated = [name for name, wall in case.walls.items() if wall.temperature or wall.heat_flux]
         marks = {name: mark for mark, name in enumerate(heated, start=1)}
         mesh = build_mesh(case, options.n, marks)
-        self.case, self.comm, self.rank = case, mesh.comm, mesh.comm.rank
+        self.case, self.options, self.comm, self.rank = case, options, mesh.comm, mesh.comm.rank
         self.rule = rule = CellRule(mesh, working_degree(options))
 
         velocity, scalar = (
@@ -57,10 +59,14 @@ class FiredrakeSimulation(Simulation):
         self.forms.set_time(t + self.case.dt / 2)
         old = flat(self.new)
         fill(self.old, old)
-        fill(self.new, self.stepper.advance(old))
-        require_positive(
-            min(self.allgather(evaluate(self.new.subfunctions[4], self._everywhere).min(initial=np.inf)))
-        )
+        new = old
+        with advising(self, self.case, self.options):
+            try:
+                new = self.stepper.advance(old)
+            finally:
+                fill(self.new, new)
+            temperature = evaluate(self.new.subfunctions[4], self._everywhere)
+            require_positive(min(self.allgather(temperature.min(initial=np.inf))))
 
     def state(self) -> State:
         u, rho, s = self.new.subfunctions[:3]

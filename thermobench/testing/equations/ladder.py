@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Generic, NamedTuple, TypeVar
 
-from thermobench.errors import Declined, InputError, StepFailed, describe
+from thermobench.errors import Declined, InputError, StepFailed, describe_fault
 from thermobench.run.job import Job
 from thermobench.run.loop import TimeLoop
 from thermobench.scheme import Scheme
@@ -86,7 +86,7 @@ def climb(scheme: Scheme, measure: Callable[[Rung], T], finest: int = 128) -> It
                 return
             faults.append(reason)
         except Exception as error:
-            faults.append(StepFailed(f"the run fails at n = {n}: {describe(error)}"))
+            faults.append(StepFailed(f"the run fails at n = {n}: {describe_fault(error)}"))
             steps = []
             if sum(isinstance(fault, StepFailed) for fault in faults) == _FAILURES_TO_GIVE_UP:
                 break

@@ -1,0 +1,33 @@
+"""What is allowed in a case, but is more often a slip."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from thermobench.case.model import Case
+from thermobench.case.validation import interior_points, moved
+
+_TELLING_JUMP = 1e-3
+"""Of a field's range. The tail of a bell-shaped bump stays under it."""
+
+
+def likely_slips(case: Case) -> Iterator[str]:
+    if case.fluid.conductivity.constant == 0 and any(wall.temperature for wall in case.walls.values()):
+        yield "with no conductivity, schemes differ on what a temperature wall does; set fluid.conductivity"
+    yield from _periodic_jumps(case)
+
+
+def _periodic_jumps(case: Case) -> Iterator[str]:
+    points = interior_points(case.domain)
+    for axis in np.flatnonzero(case.domain.periodic).tolist():
+        length = case.domain.size[axis]
+        # A hair inside, since a formula may wrap around by itself exactly at the end.
+        ends = [case.initial(moved(points, axis, length * share)) for share in (1e-9, 1 - 1e-9)]
+        for name in ("density", "temperature", "velocity"):
+            low, high, inside = (getattr(each, name) for each in (*ends, case.initial(points)))
+            jump = np.abs(high - low).max()
+            if jump > _TELLING_JUMP * np.ptp(inside, axis=0).max() + 1e-12 * np.abs(inside).max():
+                yield (
+                    f"the initial {name} jumps by {jump:.3g} across the periodic boundary in "
+                    f"{case.domain.axes[axis]}; make it periodic, unless the jump is meant"
+                )
