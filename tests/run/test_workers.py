@@ -1,19 +1,42 @@
 """Worker processes: their start, their limits and their end."""
 
 import atexit
+import gc
+import importlib
 import os
 import threading
 from pathlib import Path
 
+import pytest
+
 import broken_schemes as broken
 import flows
 from support import stored
-from thermobench.run.processes import worker_environment
+from thermobench.run.processes import Task, launch_prefix, run_tasks, worker_environment
 
 
 def test_a_finished_run_is_done_even_if_its_worker_hangs_on_the_way_out():
     scheme = broken.failing_at(0, lambda self: atexit.register(threading.Event().wait))
     assert stored(flows.stirred(steps=1), scheme(n=4)).status == "done"
+
+
+@pytest.mark.firedrake
+def test_ranks_end_unaided_though_they_collect_garbage_at_different_times():
+    def free_a_matrix_on_rank_0_alone(send, scratch):
+        importlib.import_module("thermobench_variational.firedrake_engine")
+        from petsc4py import PETSc
+
+        gc.disable()
+        solver, cycle = PETSc.KSP().create(), [PETSc.Mat().createAIJ(4)]
+        solver.setOperators(cycle[0])
+        cycle.append(cycle)
+        del cycle
+        if PETSc.COMM_WORLD.rank == 0:
+            gc.collect()
+        solver.destroy()
+
+    task = Task(free_a_matrix_on_rank_0_alone, Path("ranks.log"), prefix=launch_prefix(None, 2))
+    assert list(run_tasks([task], 1)) == [(0, {"exit": "the process ended with status 0"})]
 
 
 def test_ranks_are_unbound_and_may_outnumber_the_cores_in_open_mpi_4_and_5(monkeypatch):
