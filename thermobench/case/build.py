@@ -35,7 +35,7 @@ class _Builder:
     def __init__(self, tables: CaseFile, folder: Path) -> None:
         self.tables = tables.model_copy(deep=True)
         self.parameters = self.tables.parameters = resolve_parameters(tables.parameters)
-        self.domain = self.build_domain(folder)
+        self.domain, self.folder = self.build_domain(folder), folder
 
     def case(self, name: str) -> Case:
         tables = self.tables
@@ -45,9 +45,23 @@ class _Builder:
         end = tables.time.end = self.positive("time.end", tables.time.end)
         self.resolve_output()
         self.resolve_figures()
+        for metric, expected in (tables.expect or {}).items():
+            expected.value = self.number(f"expect.{metric}", expected.value)
         document = tables.model_dump(exclude_none=True)
         forced = tables.exact is not None
-        return Case(tables.title, self.parameters, self.domain, fluid, walls, forced, dt, end, document, flow)
+        return Case(
+            tables.title,
+            self.parameters,
+            self.domain,
+            fluid,
+            walls,
+            forced,
+            dt,
+            end,
+            document,
+            flow,
+            self.folder,
+        )
 
     def formula(self, key: str, value: Any, variables: Collection[str] = ()) -> Formula:
         with located(key):

@@ -2,6 +2,7 @@
 
 import tomllib
 from collections.abc import Mapping
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 from thermobench.case.build import build_case
 from thermobench.case.model import Case
 from thermobench.case.parameters import parameters_in_use
+from thermobench.case.physics import differences, physics
 from thermobench.case.schema import CaseFile, read_tables
 from thermobench.case.text import read_document
 from thermobench.errors import InputError, located, shorten, unknown
@@ -54,10 +56,18 @@ def load_case(source: CaseSource, settings: Mapping[str, Any] | None = None) -> 
     """
     document = case_document(source, settings)
     if isinstance(source, Mapping):
-        return build_case(document)
-    path = find_case(source)
-    with located(str(source)):
-        return build_case(document, path.parent, path.stem)
+        case = build_case(document)
+    else:
+        path = find_case(source)
+        with located(str(source)):
+            case = build_case(document, path.parent, path.stem)
+    if not settings:
+        return case
+    try:
+        changed = differences(physics(case_document(source)), physics(document))
+    except InputError:  # the settings mend the file's own parameters
+        changed = list(settings)
+    return replace(case, changed=tuple(changed))
 
 
 def case_document(source: CaseSource, settings: Mapping[str, Any] | None = None) -> dict[str, Any]:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -36,6 +37,10 @@ class Case:
     document: dict[str, Any] = field(repr=False)
     """The resolved case file, as JSON data."""
     _flow: Flow = field(repr=False)
+    folder: Path = Path()
+    """Where the paths in the case file start from."""
+    changed: tuple[str, ...] = ()
+    """The keys at which settings made its physics or its end differ from the file's own."""
 
     @cached_property
     def steps(self) -> int:

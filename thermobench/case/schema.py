@@ -4,13 +4,13 @@ import math
 from numbers import Integral, Real
 from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, ValidationError, model_validator
 
 from thermobench.case.parser import clean
 from thermobench.errors import InputError, shorten, unknown
 
 FORMAT = 1
-PRESENTATION = ("title", "compare", "figures")
+PRESENTATION = ("title", "compare", "figures", "reference", "expect")
 """The keys that change no run."""
 CONTOUR_FIELDS = ("temperature", "density", "pressure", "entropy", "speed")
 _SYNONYMS = {
@@ -123,6 +123,19 @@ class FiguresTable(Table):
     wave: WaveTable | None = None
 
 
+class ReferenceTable(Table):
+    file: str
+
+
+class ExpectedTable(Table):
+    value: Value
+    source: str | None = None
+
+
+def _as_table(expected: Any) -> Any:
+    return expected if isinstance(expected, dict) else {"value": expected}
+
+
 class CaseFile(Table):
     format: int = FORMAT
     title: str | None = None
@@ -136,6 +149,8 @@ class CaseFile(Table):
     output: OutputTable = OutputTable()
     compare: CompareTable = CompareTable()
     figures: FiguresTable | None = None
+    reference: ReferenceTable | None = None
+    expect: dict[str, Annotated[ExpectedTable, BeforeValidator(_as_table)]] | None = None
 
 
 def read_tables(document: dict[str, Any]) -> CaseFile:
