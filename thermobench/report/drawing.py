@@ -10,7 +10,7 @@ import matplotlib.style
 from thermobench.report.figures import pictures
 from thermobench.report.slider import data_url, slider
 from thermobench.report.style import MOST_RUNS_DRAWN, STYLE, Picture, arrange
-from thermobench.report.tables import Summary
+from thermobench.report.table import Summary
 from thermobench.run.files import replacing
 
 

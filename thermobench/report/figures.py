@@ -6,7 +6,7 @@ from pathlib import Path
 
 from thermobench.report import histories, maps, trends
 from thermobench.report.style import Picture, arrange
-from thermobench.report.tables import Summary
+from thermobench.report.table import Summary
 
 
 def pictures(summary: Summary, folder: Path) -> Iterator[Picture]:

@@ -8,7 +8,8 @@ import jinja2
 import tomli_w
 
 from thermobench.report.formats import as_csv, as_latex
-from thermobench.report.tables import Summary, tables
+from thermobench.report.table import Summary
+from thermobench.report.tables import tables
 from thermobench.report.terminal import notes
 from thermobench.report.verdicts import verdicts
 from thermobench.run.files import write_text

@@ -6,7 +6,7 @@ import re
 from typing import Any
 
 from thermobench.report.latex import escape
-from thermobench.report.tables import Table
+from thermobench.report.table import Table
 from thermobench.report.terminal import printable
 
 _LONGEST_LINE = 1000

@@ -9,7 +9,7 @@ import numpy as np
 
 from thermobench.case.domain import cell_edges, grid_points
 from thermobench.case.formula import Array
-from thermobench.report.tables import Summary
+from thermobench.report.table import Summary
 from thermobench.run.files import replacing, write_text
 from thermobench.run.store import StoredRun
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from thermobench.report.tables import Summary
+from thermobench.report.table import Summary
 from thermobench.report.terminal import printable
 from thermobench.run.store import StoredRun
 

@@ -8,7 +8,8 @@ from rich import box
 from rich.console import Console
 from rich.table import Table as RichTable
 
-from thermobench.report.tables import Summary, Table, tables
+from thermobench.report.table import Summary, Table
+from thermobench.report.tables import tables
 
 WIDTH = 80
 _RULE_UNDER_HEADINGS = box.Box("    \n    \n -  \n    \n    \n    \n    \n    \n", ascii=True)

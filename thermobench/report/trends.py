@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.ticker import NullLocator
 
 from thermobench.report.style import COLOURS, Drawn, Picture, legend_below, new_figure, text
-from thermobench.report.tables import Summary
+from thermobench.report.table import Summary
 from thermobench.run.store import StoredRun
 
 _ERRORS = {

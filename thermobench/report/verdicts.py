@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from thermobench.report.tables import Summary, run_name
+from thermobench.report.table import Summary, run_name
 
 _WORDS = {
     "mass": ("Keeps mass", "Does not keep mass"),
