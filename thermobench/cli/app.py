@@ -37,7 +37,12 @@ Settings = Annotated[
     typer.Option("--set", metavar="NAME=VALUE", help="Change a parameter or a dotted key. Repeatable."),
 ]
 Reference = Annotated[
-    str | None, typer.Option("--reference", metavar="SPEC", help="A run to measure errors against.")
+    str | None,
+    typer.Option(
+        "--reference",
+        metavar="SPEC|FILE",
+        help="A run to make, a stored run, or fields on a grid, to measure errors against.",
+    ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print the summary as JSON, and nothing else.")]
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A folder of results.")]

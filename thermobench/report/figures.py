@@ -4,9 +4,14 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from thermobench.report import histories, maps, trends
+import numpy as np
+
+from thermobench.case.formula import Array
+from thermobench.report import accuracy, histories, maps, trends
+from thermobench.report.profiles import mean_profiles
 from thermobench.report.style import Picture, arrange
 from thermobench.report.table import Summary
+from thermobench.run.store import StoredRun
 
 
 def pictures(summary: Summary, folder: Path) -> Iterator[Picture]:
@@ -22,18 +27,36 @@ def pictures(summary: Summary, folder: Path) -> Iterator[Picture]:
         yield from trends.onset(title, [summary], folder)
         return
     if summary["study"] == "converge":
-        yield from trends.convergence(title, [summary])
-    yield from trends.work_precision(title, runs)
+        yield from accuracy.convergence(title, [summary])
+    yield from accuracy.work_precision(title, runs)
     if summary["study"] == "converge":
         return
     yield from histories.against_theory(case, runs)
+    reference = _reference_fields(summary, folder)
     for field in dict.fromkeys(["temperature", *case.get("figures", {}).get("contours", ())]):
-        yield from maps.contours(title, runs, field)
+        yield from maps.contours(title, runs, field, reference)
     if "exact" not in case:
         yield from histories.drift(title, runs)
         yield from histories.entropy_production(title, runs)
         yield from maps.entropy_maps(title, runs)
     yield from histories.kinetic_energy(title, runs)
+    if "mesh" not in case["domain"] and "z" not in case["domain"]["periodic"] and "exact" not in case:
+        yield from mean_profiles(title, runs)
+
+
+def _reference_fields(summary: Summary, folder: Path) -> dict[str, Array] | None:
+    """The last state of the reference, unless it is one of the runs and so is drawn already."""
+    if (name := summary.get("reference_fields")) and (folder / name).exists():
+        with np.load(folder / name) as file:
+            return dict(file)
+    for run in summary.get("references", ()):
+        if run["status"] == "done" and all(run["file"] != other["file"] for other in summary["runs"]):
+            stored = StoredRun(folder / run["file"])
+            return {
+                name: stored.read(f"fields/{name}", () if name in ("x", "y", "z") else -1)
+                for name in stored.names("fields")
+            }
+    return None
 
 
 def _of_item(item: Summary, folder: Path) -> Iterator[Picture]:
@@ -42,7 +65,7 @@ def _of_item(item: Summary, folder: Path) -> Iterator[Picture]:
         return iter(())
     match item["figure"]:
         case "convergence":
-            return trends.convergence(title, parts)
+            return accuracy.convergence(title, parts)
         case "onset":
             return trends.onset(title, parts, folder)
         case "drift":

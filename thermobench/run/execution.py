@@ -95,18 +95,23 @@ def execute(jobs: Sequence[Job], folder: Path, machine: Machine) -> list[Outcome
     for job in jobs:
         if not job.refusal:
             distinct.setdefault(job.file, job).probes |= job.probes
-    outcomes, pending = {}, []
+    outcomes, pending, only_measured = {}, [], []
     for job in distinct.values():
         path = folder / job.file
         # A file that cannot be read stops the study, since a new run would overwrite it.
         stored = StoredRun(path) if not machine.force and os.path.lexists(path) else None
-        if stored and stored.record["status"] == "done" and job.probes.keys() <= stored.probes:
-            outcomes[job.file] = Outcome("done", reused=True)
-        else:
-            pending.append(job)
+        if stored and stored.record["status"] == "done":
+            if {*job.probes, job.errors_probe} - {None} <= stored.probes:
+                outcomes[job.file] = Outcome("done", reused=True)
+                continue
+            if stored.checkpoint_step == job.case.steps:
+                only_measured.append(job.file)
+        pending.append(job)
     # The longest first, so that no core is left with one of them at the end.
     pending.sort(key=lambda job: -job.memory * job.case.steps)
     outcomes |= _run(pending, folder, machine)
+    for file in only_measured:
+        outcomes[file].reused = outcomes[file].status == "done"
     return [Outcome(*job.refusal) if job.refusal else outcomes[job.file] for job in jobs]
 
 

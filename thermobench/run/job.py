@@ -18,6 +18,7 @@ from thermobench.errors import Declined, InputError, describe, describe_fault, l
 from thermobench.registry import installed
 from thermobench.run import limits
 from thermobench.run.files import strict_json
+from thermobench.run.gridded import GriddedFields
 from thermobench.run.sources import source_digest
 from thermobench.scheme import Scheme
 from thermobench.spec import Choice
@@ -38,6 +39,12 @@ class Job:
     memory: float = 0.0
     probes: dict[str, tuple[Domain, int | None]] = field(default_factory=dict)
     """The fine rules on which the last state is stored, for errors against a reference."""
+    reference: GriddedFields | None = None
+    """Fields against which the worker measures the last state. Only the errors are stored, as a probe."""
+
+    @property
+    def errors_probe(self) -> str | None:
+        return f"errors-{self.reference.digest}" if self.reference else None
 
     @property
     def n(self) -> int | None:

@@ -9,7 +9,8 @@ import numpy as np
 from thermobench.case.domain import Domain, grid_axes, grid_points
 from thermobench.case.formula import Array
 from thermobench.case.model import Case
-from thermobench.run.sampling import sample
+from thermobench.diagnostics.snapshot import sample
+from thermobench.run.gridded import GriddedFields
 from thermobench.scheme import Simulation
 
 ERRORS = ("error_velocity", "error_density", "error_entropy", "error_temperature")
@@ -32,14 +33,17 @@ def fine_rule(domain: Domain, n: int | None) -> Iterator[tuple[Array, Array]]:
 def l2_errors(
     batches: Iterable[tuple[Array, Mapping[str, Array], Mapping[str, Array]]], ragged: bool = False
 ) -> dict[str, float]:
-    """The norms of the differences, from batches of weights and two sets of fields."""
-    squares = dict.fromkeys(ERRORS, 0.0)
+    """The norms of the differences, from batches of weights and two sets of fields. Theirs may lack some."""
+    squares: dict[str, float] = {}
     for weights, ours, theirs in batches:
         for error in ERRORS:
             name = error.removeprefix("error_")
+            if name not in theirs:
+                continue
+            squared = ((ours[name] - theirs[name]) ** 2).reshape(len(weights), -1).sum(axis=1)
             # Two meshes of a curved domain cover it differently; only what both cover is compared.
-            both = ~np.isnan(ours["density"] + theirs["density"]) if ragged else slice(None)
-            squares[error] += float(np.sum(weights[both] @ (ours[name] - theirs[name])[both] ** 2))
+            both = ~np.isnan(squared) if ragged else slice(None)
+            squares[error] = squares.get(error, 0.0) + float(weights[both] @ squared[both])
     return {error: math.sqrt(square) for error, square in squares.items()}
 
 
@@ -49,6 +53,17 @@ def exact_errors(case: Case, simulation: Simulation, n: int | None) -> dict[str,
         (weights, sample(case, simulation, points), vars(case.exact(points, t)))
         for points, weights in fine_rule(case.domain, n)
     )
+
+
+def reference_errors(
+    case: Case, simulation: Simulation, n: int | None, reference: GriddedFields
+) -> dict[str, Array]:
+    batches = (
+        (weights, sample(case, simulation, points), reference.sample(points, case.fluid.gas))
+        for points, weights in fine_rule(case.domain, n)
+    )
+    errors = l2_errors(batches, ragged=case.domain.mesh is not None)
+    return {name: np.array(error) for name, error in errors.items()}
 
 
 def _simplex_rule(dimension: int, order: int) -> tuple[Array, Array]:

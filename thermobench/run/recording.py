@@ -8,15 +8,17 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import psutil
 
 from thermobench.case.domain import Domain
 from thermobench.case.formula import Array
-from thermobench.diagnostics.snapshot import Snapshot
+from thermobench.diagnostics.snapshot import Snapshot, sample
 from thermobench.errors import InputError
 from thermobench.run.job import Job
 from thermobench.run.loop import TimeLoop
-from thermobench.run.norms import exact_errors, fine_rule
-from thermobench.run.sampling import OutputGrid, sample
+from thermobench.run.norms import exact_errors, fine_rule, reference_errors
+from thermobench.run.profiles import profiles
+from thermobench.run.sampling import OutputGrid
 from thermobench.run.store import StoredRun
 from thermobench.run.trouble import LastGood, diagnosis
 from thermobench.run.writer import Pending, RunWriter
@@ -36,6 +38,16 @@ def best_checkpoint(job: Job, folder: Path) -> Path | None:
     return max(found)[1] if found else None
 
 
+def _cpu_of_children() -> float:
+    """Of those that have ended and of those that still run, as when a scheme is a program of its own."""
+    own = psutil.Process()
+    seconds = sum(own.cpu_times()[2:4])
+    for child in own.children(recursive=True):
+        with suppress(psutil.Error):
+            seconds += sum(child.cpu_times()[:4])
+    return float(seconds)
+
+
 class Recording:
     """Every rank makes the same calls in the same order, and rank 0 alone writes the file."""
 
@@ -44,7 +56,7 @@ class Recording:
         self.job, self.case, self.scratch = job, job.case, scratch
         self.simulation = job.scheme.start(job.case)
         self.ranks = len(self.simulation.allgather(None))
-        self.loop = TimeLoop(job.case, self.simulation, job.diagnostics)
+        self.loop = TimeLoop(job.case, self.simulation, job.diagnostics, self._is_stored)
         self.grid = OutputGrid(job.case)
         self.pending = Pending()
         self.least: tuple[Array, Array] | None = None
@@ -52,7 +64,7 @@ class Recording:
         self.frame_time: float | None = None
         self.record: dict[str, Any] = {"scheme": job.scheme.name, "dofs": int(self.simulation.dofs)}
         self.record |= {"warnings": [], "errors": {}}
-        self.seconds = {"setup": 0.0, "stepping": 0.0, "core": 0.0}
+        self.seconds = {"setup": 0.0, "stepping": 0.0, "core": 0.0, "cpu": 0.0}
         self.writer = RunWriter(
             folder / job.file,
             dict(zip(job.case.domain.axes, self.grid.axes, strict=True)),
@@ -65,6 +77,7 @@ class Recording:
         self.frame = self.grid.fields(self.simulation)
         self.seconds["setup"] = time.perf_counter() - started
         self.started = self.written = time.perf_counter()
+        self.cpu, self.children_at_start = 0.0, _cpu_of_children()
         self.interval = _SECONDS_BETWEEN_WRITES
 
     def run(self, report_step: Callable[[int], None]) -> None:
@@ -74,7 +87,7 @@ class Recording:
             if now.audit is not None:
                 production = now.audit.production
                 self.least = now.points, np.minimum(self.least[1], production) if self.least else production
-            if now.step == self.case.steps or self._is_scheduled(now.step):
+            if now.stored:
                 self._take_frame(now)
             report_step(now.step)
             if now.step < self.case.steps and (now.step == 0 or self._is_time_to_write()):
@@ -82,6 +95,9 @@ class Recording:
         if self.case.forced:
             self.record["errors"] = exact_errors(self.case, self.simulation, self.job.n)
         self.pending.probes = {name: self._probe(*rule) for name, rule in self.job.probes.items()}
+        if self.job.reference and (name := self.job.errors_probe):
+            errors = reference_errors(self.case, self.simulation, self.job.n, self.job.reference)
+            self.pending.probes[name] = [errors]
         self._write_with_checkpoint("done")
 
     def keep_after(self, error: BaseException) -> str:
@@ -107,15 +123,15 @@ class Recording:
         self.loop.resume(step, stored.row(0), stored.row(step))
         # A shorter run's last frame is dropped unless an unbroken run would have stored it too.
         times, t = stored.read("fields/t"), self.case.time(step)
-        keep_last = step == self.case.steps or self._is_scheduled(step)
+        keep_last = self._is_stored(step)
         self.writer.continue_from(stored.path, step + 1, int(np.sum(times <= t if keep_last else times < t)))
         self.seconds = stored.record["seconds"]
-        self.record["warnings"] = stored.record["warnings"]
+        self.record |= {key: stored.record.get(key) for key in ("warnings", "piecewise_constant")}
 
-    def _is_scheduled(self, step: int) -> bool:
-        """Whether this is the first state, or the first at or after a multiple of output.every."""
+    def _is_stored(self, step: int) -> bool:
+        """The first and the last state are, and the first at or after each multiple of output.every."""
         every = self.case.document["output"].get("every", math.inf)
-        if step == 0 or every <= self.case.dt:
+        if step in (0, self.case.steps) or every <= self.case.dt:
             return True
         before, now = (math.floor(self.case.time(k) / every + 1e-9) for k in (step - 1, step))
         return now > before
@@ -128,6 +144,9 @@ class Recording:
             self.frame = self.grid.fields(self.simulation)
         if now.audit is not None:
             self.frame["cell_production"] = self._painted(now.points, now.audit.production)
+        if now.step == self.case.steps:
+            self.pending.profiles = profiles(now, self.grid)
+            self.record["piecewise_constant"] = now.piecewise_constant
         self._queue_frame(now.t)
 
     def _queue_frame(self, t: float) -> None:
@@ -158,10 +177,14 @@ class Recording:
             if self.simulation.rank:
                 np.savez(self.scratch / f"{self.simulation.rank}.npz", allow_pickle=False, **part)
             self.pending.checkpoint = self.loop.step, self._parts(part, self.ranks)
+        self.cpu = sum(self.simulation.allgather(self._own_cpu()))
         self._write(status, None)
         self.simulation.allgather(None)
         self.written = time.perf_counter()
         self.interval = max(_SECONDS_BETWEEN_WRITES, (self.written - started) / _WRITING_SHARE)
+
+    def _own_cpu(self) -> float:
+        return self.loop.cpu_seconds + _cpu_of_children() - self.children_at_start
 
     def _parts(self, own: Mapping[str, Array], ranks: int) -> Iterator[Mapping[str, Array]]:
         yield own
@@ -173,6 +196,7 @@ class Recording:
         stepping = self.loop.stepping_seconds
         seconds = self.seconds | {
             "stepping": self.seconds["stepping"] + stepping,
+            "cpu": self.seconds.get("cpu", 0) + max(self.cpu, self._own_cpu()),
             "core": self.seconds["core"] + time.perf_counter() - self.started - stepping,
         }
         if self.simulation.rank == 0:

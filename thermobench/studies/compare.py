@@ -13,6 +13,7 @@ from thermobench.registry import check_class, installed
 from thermobench.run.execution import Machine
 from thermobench.run.job import plan
 from thermobench.spec import Spec, expand_all
+from thermobench.studies.references import Reference
 from thermobench.studies.results import Results
 from thermobench.studies.study import Study, carry_out
 
@@ -25,7 +26,7 @@ def compare(
     *,
     output: str | PathLike[str] | None = None,
     settings: Mapping[str, Any] | None = None,
-    reference: Spec | None = None,
+    reference: Reference | None = None,
     diagnostics: Sequence[type[Diagnostic]] = (),
     jobs: int | None = None,
     ranks: int = 1,
@@ -35,17 +36,12 @@ def compare(
     """Do what `thermobench compare` does, and return the results.
 
     A scheme is a spec, a subclass of `Scheme` or an instance of one, and needs no packaging. Neither do
-    `diagnostics`, which run beside the installed ones. Bad input raises `InputError`; a run that fails
-    does not raise, but says so in its status.
+    `diagnostics`, which run beside the installed ones. The `reference` is a scheme or a file. Bad input
+    raises `InputError`; a run that fails does not raise, but says so in its status.
     """
     machine = Machine(jobs, ranks, launcher, force)
-    specs = [] if schemes is None else list(schemes) if isinstance(schemes, list | tuple) else [schemes]
-    for diagnostic in diagnostics:
-        try:
-            check_class(diagnostic, Diagnostic)
-        except TypeError as error:
-            raise InputError(str(error)) from None
-    study = comparison(load_case(case, settings), specs, ranks, diagnostics)
+    check_diagnostics(diagnostics)
+    study = comparison(load_case(case, settings), listed(schemes), ranks, diagnostics)
     study.measure_against(reference, ranks)
     return carry_out([study], results_folder(output, case), machine, command=None)
 
@@ -56,6 +52,19 @@ def comparison(
     """With no specs: the case's own list, or else every installed scheme with its defaults."""
     choices = expand_all(specs or case.document["compare"]["schemes"] or sorted(installed().schemes))
     return Study("compare", case, [plan(choice, case, ranks, diagnostics) for choice in choices])
+
+
+def listed(given: Any) -> list[Any]:
+    """An argument that may be left out, one item or several."""
+    return [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
+
+
+def check_diagnostics(diagnostics: Sequence[type[Diagnostic]]) -> None:
+    for diagnostic in diagnostics:
+        try:
+            check_class(diagnostic, Diagnostic)
+        except TypeError as error:
+            raise InputError(str(error)) from None
 
 
 def results_folder(output: str | PathLike[str] | None, case: CaseSource) -> Path:

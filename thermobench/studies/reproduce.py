@@ -7,11 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from thermobench.case.loading import load_case, shipped_cases
-from thermobench.errors import unknown
+from thermobench.case.physics import physics
+from thermobench.errors import InputError, unknown
 from thermobench.spec import Spec
 from thermobench.studies.compare import comparison
 from thermobench.studies.converge import convergence
 from thermobench.studies.onset import onset_study
+from thermobench.studies.references import named_file
 from thermobench.studies.study import Study, Summary
 
 Recipe = dict[str, Any]
@@ -33,8 +35,13 @@ def reproduction(
     items = {name: known[name] for name in names or known}
     parts = {name: list(_parts(item, quick)) for name, item in items.items()}
     studies = [_study(part, settings, ranks) for group in parts.values() for part in group]
-    for study in studies:
-        study.measure_against(reference, ranks)
+    if named_file(reference) and any(
+        physics(s.case.document) != physics(studies[0].case.document) for s in studies
+    ):
+        raise InputError("a reference file fits one physics, and these items have several; give a spec")
+    if reference is not None:  # the paper's tables have no errors against a case's own reference
+        for study in studies:
+            study.measure_against(reference, ranks)
 
     def combine(summaries: list[Summary]) -> Summary:
         remaining, reproduced = iter(summaries), []

@@ -3,18 +3,26 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from thermobench.case.model import Case
 from thermobench.errors import InputError
 from thermobench.run.execution import Machine, execute, holding
 from thermobench.run.files import plain, strict_json, write_text
 from thermobench.run.job import Job, library_versions, plan, with_key
-from thermobench.run.norms import l2_errors
+from thermobench.run.norms import ERRORS, l2_errors
 from thermobench.run.processes import launch_prefix
 from thermobench.run.store import FORMAT, StoredRun
 from thermobench.spec import Spec, expand_one
-from thermobench.studies.entries import Entry, entry_for
+from thermobench.studies.entries import Entry, entry_for, with_expected
+from thermobench.studies.references import (
+    FileReference,
+    Reference,
+    given_reference,
+    keep_for_drawing,
+    named_file,
+    own_reference,
+)
 from thermobench.studies.results import Results
 
 Summary = dict[str, Any]
@@ -31,14 +39,31 @@ class Study:
     """Each job's own case, where their physics differ."""
     references: list[Job] = field(default_factory=list)
     """For each job, the run that its errors are measured against; or none at all."""
+    file_reference: FileReference | None = None
 
-    def measure_against(
-        self,
-        spec: Spec | None,
-        ranks: int,
-    ) -> None:
-        if spec is None:
-            return
+    @property
+    def has_truth(self) -> bool:
+        """Whether the runs will have errors."""
+        return self.case.forced or bool(
+            self.references or (self.file_reference and self.file_reference.fields)
+        )
+
+    def measure_against(self, reference: Reference | None, ranks: int) -> None:
+        """A spec or a file; with neither, the case's own reference if the runs share one physics."""
+        if path := named_file(reference):
+            if self.variants:
+                raise InputError(
+                    "a reference file fits one physics, and these runs have several; give a spec"
+                )
+            self.file_reference = given_reference(path, self.case)
+        elif reference is not None:
+            self._plan_references(cast(Spec, reference), ranks)
+        elif not self.variants:
+            self.file_reference = own_reference(self.case)
+        for job in self.jobs:
+            job.reference = self.file_reference.fields if self.file_reference else None
+
+    def _plan_references(self, spec: Spec, ranks: int) -> None:
         choice = expand_one(spec)
         for job, case in zip(self.jobs, self.variants or [self.case] * len(self.jobs), strict=True):
             reference = plan(choice, case, ranks)
@@ -70,11 +95,14 @@ def carry_out(
             )
             for job, run, reference in zip(study.jobs, runs, references, strict=False):
                 run["metrics"] |= _errors(job, run, reference, folder)
+            runs = [with_expected(run, job.case) for job, run in zip(study.jobs, runs, strict=True)]
             summary = {"study": study.kind, "case": study.case.document, "runs": runs}
             if references:
                 summary["references"] = list(
                     {(each["file"], each["reason"]): each for each in references}.values()
                 )
+            if study.file_reference:
+                summary |= _against_file(study, study.file_reference, runs, folder)
             summaries.append(plain(summary | study.conclude(plain(runs), folder)))
         return publish(combine(summaries), folder, command)
 
@@ -88,6 +116,19 @@ def publish(summary: Summary, folder: Path, command: str | None) -> Results:
     write_text(folder / "summary.json", strict_json(summary, indent=1) + "\n")
     write_report(summary, folder)
     return Results(summary, folder)
+
+
+def _against_file(study: Study, reference: FileReference, runs: list[Entry], folder: Path) -> Summary:
+    """Give the runs their errors, and return what the summary says of the reference."""
+    summary: Summary = {"reference": {"label": reference.label, "reason": reference.reason}}
+    if not reference.fields:
+        return summary
+    for job, run in zip(study.jobs, runs, strict=True):
+        run["metrics"] |= dict.fromkeys(ERRORS)
+        if run["status"] == "done":
+            (errors,) = StoredRun(folder / run["file"]).parts(f"probes/{job.errors_probe}")
+            run["metrics"] |= {name: float(error) for name, error in errors.items()}
+    return summary | {"reference_fields": keep_for_drawing(reference.fields, study.case, folder)}
 
 
 def _probe_name(job: Job) -> str:
