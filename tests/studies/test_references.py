@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import ROOT
 
+from support import ROOT
 from thermobench import InputError, compare, load_case
 from thermobench.case.domain import grid_axes, grid_points
 from thermobench.report.maps import contours
@@ -101,7 +101,7 @@ def test_a_piecewise_constant_run_of_the_first_release_does_not_ring():
     ("contents", "message"),
     [
         ({"x": X / 2}, "x runs from 0 to 1"),
-        ({"z": 2 * Z}, "z runs from 0 to 2"),
+        ({"z": Z - 0.5}, "z runs from -0.5 to 0.5"),
         ({"t": 3.0}, "no fields at t = 0.1"),
         ({"density": np.ones((25, 49))}, r"give it as \(x, z\)"),
         ({"density": np.full((49, 25), np.nan)}, "not finite"),
@@ -113,6 +113,17 @@ def test_a_bad_file_is_refused_before_anything_runs(contents, message):
     with pytest.raises(InputError, match=message):
         compare(AT_REST, "finite-volume:n=4", output="out", reference=saved(**contents))
     assert not Path("out").exists()
+
+
+def test_a_mesh_leaves_out_what_lies_outside_it():
+    case = load_case("annulus")
+    x, z = grid_axes(case.domain, (40, 40))
+    plane = 10 + x[:, None] + z
+    plane[18:22, 18:22] = np.nan
+    np.savez("fields.npz", x=x, z=z, temperature=plane)
+    points = np.array([[x[20], z[20]], [x[3] + 0.01, z[20]]])
+    values = sampled(Path("fields.npz"), case, points)["temperature"]
+    np.testing.assert_allclose(values, [np.nan, 10 + points[1].sum()])
 
 
 def test_files_are_told_from_specs():
@@ -139,4 +150,7 @@ def test_a_stored_run_is_reused_measured_and_drawn(monkeypatch):
     expected = wave(grid_points(grid_axes(load_case(AT_REST).domain, (16, 8))))
     np.testing.assert_allclose(reference["temperature"], expected)
     (picture,) = contours("", arrange(summary, folder), "temperature", reference)
+    # A piecewise constant field is drawn between its cell centres.
+    corners = np.vstack([path.vertices for path in picture.figure.axes[0].collections[0].get_paths()])
+    np.testing.assert_allclose([corners.min(axis=0), corners.max(axis=0)], [[1 / 8, 1 / 8], [15 / 8, 7 / 8]])
     assert [axes.get_title() for axes in picture.figure.axes[:2]] == [run["label"], "reference"]

@@ -115,8 +115,9 @@ def _through_cell_centres(panel: Panel, stored: StoredRun, field: str) -> Panel:
         return panel
     axes = []
     for nodes, count in ((panel.x, constant["cells"][0]), (panel.z, constant["cells"][-1])):
-        edges = np.linspace(*cell_edges(nodes)[[0, -1]], count + 1)
-        axes.append((edges[1:] + edges[:-1]) / 2 if 1 < count < len(nodes) else nodes)
+        low, high = cell_edges(nodes)[[0, -1]]
+        centres = low + (high - low) * (np.arange(count) + 0.5) / count
+        axes.append(centres if 1 < count < len(nodes) else nodes)
     x, z = axes
     return panel._replace(x=x, z=z, values=panel.values[np.ix_(nearest(panel.z, z), nearest(panel.x, x))])
 
