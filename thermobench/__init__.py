@@ -10,7 +10,9 @@ from thermobench.diagnostics.snapshot import Snapshot
 from thermobench.errors import Declined, InputError, StepFailed
 from thermobench.hooks import hookimpl
 from thermobench.scheme import Budget, Scheme, Simulation, State, WallState
+from thermobench.studies.check import check
 from thermobench.studies.compare import compare
+from thermobench.studies.converge import converge
 from thermobench.studies.results import Results
 
 __all__ = [
@@ -31,7 +33,9 @@ __all__ = [
     "StepFailed",
     "Wall",
     "WallState",
+    "check",
     "compare",
+    "converge",
     "hookimpl",
     "load_case",
 ]

@@ -20,7 +20,7 @@ from support import cli, cli_json
         ("compare -s variational:n=100000", "GB of memory"),
         ("compare -s variational:n=4:r=0", "r must be greater than or equal to 1"),
         ("compare -s variational:penalty=0,01", "decimal comma"),
-        ("converge rb-flux -s variational:n=4,8", "--reference"),
+        ("converge rb-flux -s variational:n=4,8 --set Re=200", "takes three runs"),
         ("onset rb-flux -s variational --vary Z --rayleigh a", "write numbers"),
         ("check variational --law enrgy", "did you mean 'energy'"),
         ("report nowhere", "there is no nowhere/summary.json"),

@@ -48,7 +48,7 @@ def compare(
 def converge(
     case: shared.CaseName,
     schemes: shared.Schemes = None,
-    meshes: Annotated[str | None, typer.Option(metavar="A,B,C", help="Mesh files, coarsest first.")] = None,
+    meshes: Annotated[str | None, typer.Option(metavar="A,B,C", help="Mesh files, in any order.")] = None,
     output: shared.Output = None,
     settings: shared.Settings = None,
     reference: shared.Reference = None,
@@ -58,12 +58,10 @@ def converge(
     launcher: shared.Launcher = None,
     as_json: shared.Json = False,
 ) -> None:
-    """Errors and observed orders, over the values of n or dt, or over meshes."""
+    """Observed orders and extrapolated metrics, over values of n or dt, or over meshes."""
     machine = Machine(jobs, ranks, launcher, force)
-    if not schemes:
-        raise InputError("give a scheme with several values of n or dt, as in -s NAME:n=4,8,16")
     files = [Path(name.strip()) for name in meshes.split(",")] if meshes else []
-    study = convergence(case, _parsed(settings), schemes, ranks, files, reference)
+    study = convergence(case, _parsed(settings), schemes or [], ranks, files, reference)
     _finish(carry_out([study], results_folder(output, case), machine, _command()), as_json)
 
 

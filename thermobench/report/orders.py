@@ -1,12 +1,36 @@
 """The tables of a convergence study."""
 
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
-from thermobench.report.table import ERROR_COLUMNS, RUN, Column, Row, Summary, Table, run_name, run_rows
+from thermobench.report.table import (
+    ERROR_COLUMNS,
+    RUN,
+    Column,
+    Row,
+    Summary,
+    Table,
+    general,
+    run_name,
+    run_rows,
+    scientific,
+)
+
+# These measure a scheme and not the flow, so their limits are of no interest.
+_NOT_SHOWN = ("error_", "cell", "energy_drift", "mass_drift", "entropy_drift")
+_LONGEST_NAME = 24
 
 
 def convergence_tables(summary: Summary) -> list[Table]:
-    return [Table("table", summary["case"]["title"], *_orders(summary))]
+    return [_orders(summary), *_limits(summary)]
+
+
+def at_run(summary: Summary, values: Sequence[float | None], index: int) -> float | None:
+    """A run's item in a list of orders or differences. Older summaries have no places."""
+    place = summary["refinement"][index].get("place", index)
+    return values[place - 1] if place else None
 
 
 def _pieces(run: Row) -> list[str]:
@@ -14,16 +38,105 @@ def _pieces(run: Row) -> list[str]:
     return run_name(run).replace(" ", ":").split(":")
 
 
-def _orders(summary: Summary) -> tuple[list[Column], list[dict[str, Any]], str]:
-    rows, columns = run_rows(summary), []
-    common = set.intersection(*(set(_pieces(run)) for run in summary["runs"]))
-    for index, (row, run) in enumerate(zip(rows, summary["runs"], strict=True)):
-        row |= {f"order_{name}": ([None, *orders])[index] for name, orders in summary["orders"].items()}
-        own = [piece for piece in _pieces(run) if piece not in common]
-        row["run"] = ":".join(own) + ("" if run["status"] == "done" else f" ({run['status']})")
+def _shared(runs: Sequence[Row]) -> list[str]:
+    return [piece for piece in _pieces(runs[0]) if all(piece in _pieces(run) for run in runs)]
+
+
+def _short_names(summary: Summary) -> tuple[list[str], str]:
+    """What tells each run from the others. If that is too long, curves get numbers, and a key to them."""
+
+    def without(shared: Sequence[str], run: Row) -> str:
+        return ":".join(piece for piece in _pieces(run) if piece not in shared)
+
+    runs, curves = summary["runs"], [each["curve"] for each in summary["refinement"]]
+    names = [without(_shared(runs), run) for run in runs]
+    if max(map(len, names)) <= _LONGEST_NAME or not any(curves):
+        return names, ""
+    shared = {c: _shared([run for run, own in zip(runs, curves, strict=True) if own == c]) for c in curves}
+    names = [f"({c + 1}) {without(shared[c], run)}" for run, c in zip(runs, curves, strict=True)]
+    return names, "".join(f" ({c + 1}) is {':'.join(pieces)}." for c, pieces in shared.items())
+
+
+def _orders(summary: Summary) -> Table:
+    runs, shared = summary["runs"], _shared(summary["runs"])
+    rows = {}
+    names, key_to_names = _short_names(summary)
+    for index, (row, run) in enumerate(zip(run_rows(summary), runs, strict=True)):
+        for key, prefix in (("orders", "order"), ("differences", "difference")):
+            row |= {
+                f"{prefix}_{e}": at_run(summary, values, index) for e, values in summary.get(key, {}).items()
+            }
+        row["run"] = names[index] + ("" if run["status"] == "done" else f" ({run['status']})")
+        rows[summary["refinement"][index].get("place", index)] = row
+    columns = [RUN]
     for error in ERROR_COLUMNS:
-        columns += [error, Column(f"order_{error.key}", "order", "{:.2f}".format)]
-    shared = [piece for piece in _pieces(summary["runs"][0]) if piece in common]
-    subject = ":".join(shared) if summary["runs"][0]["scheme"] in shared else "each run"
-    against = summary["references"][0]["label"] if "references" in summary else "the exact solution"
-    return [RUN, *columns], rows, f"L² errors of {subject} against {against}."
+        difference = replace(
+            error, key=f"difference_{error.key}", heading=error.heading.replace("error", "diff.")
+        )
+        columns += [difference if "differences" in summary else error]
+        columns += [Column(f"order_{error.key}", "order", "{:.2f}".format)]
+    subject = ":".join(shared) if runs[0]["scheme"] in shared else "each run"
+    ordered = [rows[place] for place in sorted(rows)]
+    return Table(
+        "table", summary["case"]["title"], columns, ordered, _legend(summary, subject) + key_to_names
+    )
+
+
+def _legend(summary: Summary, subject: str) -> str:
+    file = summary.get("reference")
+    unused = (
+        f" The reference {file['label']} is not used: {file['reason']}." if file and file["reason"] else ""
+    )
+    if "differences" in summary:
+        return f"L² differences of {subject} from the next coarser run. An order takes three runs.{unused}"
+    if "references" in summary:
+        against = summary["references"][0]["label"]
+    else:
+        against = file["label"] if file and not unused else "the exact solution"
+    return f"L² errors of {subject} against {against}.{unused}"
+
+
+def _limits(summary: Summary) -> Iterator[Table]:
+    columns = [
+        Column("metric", "metric"),
+        Column("finest", "finest run", general(6)),
+        Column("rounded", "extrapolated"),
+        Column("uncertainty", "±", scientific(2)),
+        Column("order", "order", "{:.2f}".format),
+        Column("note", "note"),
+    ]
+    for curve, limits in enumerate(summary.get("limits", ())):
+        members = [
+            pair
+            for pair in zip(summary["refinement"], summary["runs"], strict=True)
+            if pair[0]["curve"] == curve
+        ]
+        done = [
+            run for at, run in sorted(members, key=lambda pair: pair[0]["size"]) if run["status"] == "done"
+        ]
+        if len(done) < 3:
+            continue
+        rows = [
+            {"metric": name, "finest": done[0]["metrics"].get(name), **limit, "rounded": _rounded(limit)}
+            for name, limit in limits.items()
+            if not name.startswith(_NOT_SHOWN)
+        ]
+        variable, fixed = ("h", "time step") if members[0][0]["variable"] == "h" else ("dt", "mesh")
+        legend = f"From the three finest runs. The error bar leaves out the error of the {fixed}."
+        if any(row["value"] is None for row in rows):
+            legend += (
+                " Where there is no value, the runs are not yet in the asymptotic range; add a finer one."
+            )
+        name = f"extrapolated-{curve + 1}" if curve else "extrapolated"
+        yield Table(name, f"{':'.join(_shared(done))}, extrapolated to {variable} = 0", columns, rows, legend)
+
+
+def _rounded(limit: dict[str, Any]) -> str | None:
+    """With the digits that the error bar supports."""
+    value, uncertainty = limit["value"], limit["uncertainty"]
+    if value is None:
+        return None
+    if not (value and uncertainty):
+        return general(6)(value)
+    digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(uncertainty)) + 2
+    return general(min(max(digits, 2), 9))(value)

@@ -21,6 +21,25 @@ from thermobench.studies.results import Results
 from thermobench.studies.study import publish
 
 
+def check(
+    scheme: Spec,
+    *,
+    laws: str | Sequence[str] = (),
+    examples: int = 100,
+    seed: int = 0,
+    dimension: int = 2,
+    output: str | PathLike[str] | None = None,
+    jobs: int | None = None,
+) -> Results:
+    """Do what `thermobench check` does, and return the results.
+
+    The scheme is a spec, a subclass of `Scheme` or an instance of one. Bad input raises `InputError`; a
+    scheme that does not pass does not raise, but has a false `summary["passed"]`.
+    """
+    names = [laws] if isinstance(laws, str) else laws
+    return run_check(scheme, names, examples, seed, dimension, output, jobs, command=None)
+
+
 def run_check(
     scheme: Spec,
     laws: Sequence[str],

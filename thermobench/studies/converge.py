@@ -1,18 +1,52 @@
 """Observed orders of convergence in space or in time."""
 
-import math
 from collections.abc import Mapping, Sequence
+from functools import cache, partial
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from thermobench.case.loading import CaseSource, load_case
+from thermobench.diagnostics.base import Diagnostic
 from thermobench.errors import InputError
-from thermobench.run.files import strict_json
+from thermobench.run.execution import Machine
 from thermobench.run.job import Job, plan
-from thermobench.run.norms import ERRORS
+from thermobench.run.norms import l2_errors
+from thermobench.run.store import StoredRun
 from thermobench.spec import Spec, check_sweep, expand_all
+from thermobench.studies.compare import check_diagnostics, listed, results_folder
+from thermobench.studies.curves import Curve, curves_of
 from thermobench.studies.entries import Entry
-from thermobench.studies.study import Study, Summary
+from thermobench.studies.orders import Norms, conclusions
+from thermobench.studies.references import Reference
+from thermobench.studies.results import Results
+from thermobench.studies.study import Study, Summary, carry_out
+
+
+def converge(
+    case: CaseSource,
+    schemes: Spec | Sequence[Spec],
+    *,
+    meshes: Sequence[str | PathLike[str]] = (),
+    output: str | PathLike[str] | None = None,
+    settings: Mapping[str, Any] | None = None,
+    reference: Reference | None = None,
+    diagnostics: Sequence[type[Diagnostic]] = (),
+    jobs: int | None = None,
+    ranks: int = 1,
+    launcher: str | None = None,
+    force: bool = False,
+) -> Results:
+    """Do what `thermobench converge` does, with the arguments of `compare`, and return the results.
+
+    The schemes give the sweep: a spec such as `"NAME:n=4,8,16"`, or an instance for each size. With `meshes`
+    each scheme runs on each file. The results' `summary` holds `orders` and `extrapolated`.
+    """
+    machine = Machine(jobs, ranks, launcher, force)
+    check_diagnostics(diagnostics)
+    files = [Path(mesh) for mesh in listed(meshes)]
+    study = convergence(case, settings or {}, listed(schemes), ranks, files, reference, diagnostics)
+    return carry_out([study], results_folder(output, case), machine, command=None)
 
 
 def convergence(
@@ -21,65 +55,58 @@ def convergence(
     specs: Sequence[Spec],
     ranks: int,
     meshes: Sequence[Path] = (),
-    reference: Spec | None = None,
+    reference: Reference | None = None,
+    diagnostics: Sequence[type[Diagnostic]] = (),
+    *,
+    hide_truth: bool = False,
 ) -> Study:
+    """`hide_truth` takes the orders from differences even where there are errors, to test the method."""
+    if not specs:
+        raise InputError("give a scheme with several values of n or dt, as in -s NAME:n=4,8,16")
     choices = expand_all(specs)
     check_sweep(len(choices) * len(meshes))
     cases = [load_case(source, {**settings, "domain": {"mesh": str(mesh.absolute())}}) for mesh in meshes]
-    if cases:
-        jobs = [plan(choice, case, ranks) for choice in choices for case in cases]
-        for job, mesh in zip(jobs, list(meshes) * len(choices), strict=True):
-            job.label += f" {mesh.name}"
-    else:
-        cases = [load_case(source, settings)]
-        jobs = [plan(choice, cases[0], ranks) for choice in choices]
-    if not (cases[-1].forced or reference):
-        raise InputError("the case has no [exact] table to measure errors against; add --reference SPEC")
-    refinements = _refinements(jobs)
+    cases = cases or [load_case(source, settings)]
+    jobs = [plan(choice, case, ranks, diagnostics) for choice in choices for case in cases]
+    for job, mesh in zip(jobs, list(meshes) * len(choices), strict=False):
+        job.label += f" {mesh.name}"
+    curves = curves_of(jobs)
+    study = Study("converge", cases[-1], jobs)
+    study.measure_against(reference, ranks)
+    by_differences = hide_truth or not study.has_truth
+    probes = _share_probes(jobs, curves) if by_differences else {}
 
     def conclude(runs: list[Entry], folder: Path) -> Summary:
-        orders = {
-            error: [_order(error, runs, refinements, i) for i in range(1, len(runs))] for error in ERRORS
-        }
-        return {"orders": orders, "refinement": refinements}
+        difference = cache(partial(_difference, jobs, probes, runs, folder))
+        return conclusions(curves, runs, difference if by_differences else None)
 
-    study = Study("converge", cases[-1], jobs, conclude)
-    study.measure_against(reference, ranks)
+    study.conclude = conclude
     return study
 
 
-def _refinements(jobs: Sequence[Job]) -> list[dict[str, Any]]:
-    """For each run: its curve, which of h and dt shrinks along that curve, and by how much."""
-    curves: dict[str, list[int]] = {}
-    for index, job in enumerate(jobs):
-        others = {key: value for key, value in job.options.items() if key not in ("n", "dt")}
-        curves.setdefault(strict_json([job.scheme.name, others]), []).append(index)
-    refinements: list[dict[str, Any]] = [{} for _ in jobs]
-    for curve, members in enumerate(curves.values()):
-        sizes = {"h": [_mesh_size(jobs[i]) for i in members], "dt": [jobs[i].case.dt for i in members]}
-        varied = next((name for name, values in sizes.items() if len(set(values)) > 1), None)
-        if varied is None or len(set(sizes[varied])) < len(members):
+def _share_probes(jobs: Sequence[Job], curves: Sequence[Curve]) -> dict[int, str]:
+    """Have each run store its last state on the rule of its curve's finest, and return the rules' names."""
+    names = {}
+    for curve in curves:
+        finest = jobs[curve.members[-1]]
+        if len(curve.members) < 3:
             raise InputError(
-                f"{jobs[members[0]].label}: give distinct values of exactly one of n, dt and --meshes, "
-                "such as n=4,8,16"
+                f"{finest.label}: with no exact solution or usable reference, an order takes three runs; "
+                "add a value of n or dt, or a mesh, or give --reference"
             )
-        for index, size in zip(members, sizes[varied], strict=True):
-            refinements[index] = {"curve": curve, "variable": varied, "size": size}
-    return refinements
+        domain = finest.case.domain
+        name = domain.mesh.digest[:16] if domain.mesh else f"n={finest.n}"
+        for index in curve.members:
+            jobs[index].probes[name] = domain, finest.n
+            names[index] = name
+    return names
 
 
-def _mesh_size(job: Job) -> float:
-    """On a mesh file, the side of the square or cube that as many cells of the mean volume would fill."""
-    if (mesh := job.case.domain.mesh) is None:
-        return 1 / (job.n or 1)
-    return float(mesh.determinants.mean() ** (1 / job.case.domain.dimension))
-
-
-def _order(error: str, runs: list[Entry], refinements: list[dict[str, Any]], index: int) -> float | None:
-    """Between a run and the one before it on its curve."""
-    earlier = [i for i in range(index) if refinements[i]["curve"] == refinements[index]["curve"]]
-    if not earlier:
-        return None
-    coarse, fine = (runs[i]["metrics"][error] for i in (earlier[-1], index))
-    ratio = refinements[earlier[-1]]["size"] / refinements[index]["size"]
-    return math.log(coarse / fine) / math.log(ratio) if coarse and fine else None
+def _difference(
+    jobs: Sequence[Job], probes: Mapping[int, str], runs: Sequence[Entry], folder: Path, one: int, other: int
+) -> Norms:
+    if not runs[one]["status"] == runs[other]["status"] == "done":
+        return {}
+    ours, theirs = (StoredRun(folder / runs[i]["file"]).parts(f"probes/{probes[i]}") for i in (one, other))
+    batches = ((first["weights"], first, second) for first, second in zip(ours, theirs, strict=True))
+    return l2_errors(batches, ragged=jobs[one].case.domain.mesh is not None)

@@ -55,3 +55,8 @@ class Results:
         from thermobench.report.terminal import as_text
 
         return as_text(self.summary)
+
+    def _repr_html_(self) -> str:
+        from thermobench.report.notebook import as_html
+
+        return as_html(self.summary)
