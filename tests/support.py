@@ -35,7 +35,9 @@ def simulate(case, spec, settings=None):
     job = plan(expand_one(spec), case if isinstance(case, Case) else load_case(case, settings))
     assert job.refusal is None
     simulation = job.scheme.start(job.case)
-    series = as_series([row for _, row in TimeLoop(job.case, simulation, job.diagnostics)])
+    series = as_series(
+        [row for _, row in TimeLoop(job.case, simulation, job.diagnostics, job.case.steps.__eq__)]
+    )
     metrics = exact_errors(job.case, simulation, job.n) if job.case.forced else {}
     for diagnostic in job.diagnostics:
         metrics |= diagnostic().summarise(job.case, series)
@@ -49,6 +51,7 @@ def stored(case, spec, settings=None, folder="out", **machine):
     entry = entry_for(job, outcome, Path(folder))
     run = Run(entry, Path(folder))
     run.reused, run.laws, run.warnings = outcome.reused, entry["laws"], entry["warnings"]
+    run.seconds = entry["seconds"]
     return run
 
 

@@ -1,13 +1,15 @@
 """The built-in diagnostics, offered through the same hook as anyone's."""
 
 from thermobench.diagnostics.base import Diagnostic
-from thermobench.diagnostics.conservation import Energy, Mass, WallHeat
+from thermobench.diagnostics.conservation import Energy, Mass
+from thermobench.diagnostics.dissipation import Dissipation
 from thermobench.diagnostics.entropy import CellEntropy, Entropy
 from thermobench.diagnostics.flow import Flow
+from thermobench.diagnostics.heat import WallHeat
 from thermobench.diagnostics.wave import StandingWave
 from thermobench.hooks import hookimpl
 
 
 @hookimpl
 def thermobench_diagnostics() -> list[type[Diagnostic]]:
-    return [Energy, Mass, Entropy, CellEntropy, Flow, WallHeat, StandingWave]
+    return [Energy, Mass, Entropy, CellEntropy, Flow, WallHeat, Dissipation, StandingWave]

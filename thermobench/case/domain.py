@@ -1,8 +1,11 @@
 """Where the fluid is: a box with one corner at the origin, or a mesh."""
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from thermobench.case.formula import AXES, Array
 from thermobench.case.mesh import Mesh
@@ -25,6 +28,12 @@ class Domain:
     @property
     def axes(self) -> tuple[str, ...]:
         return AXES[self.dimension]
+
+    @cached_property
+    def volume(self) -> float:
+        if self.mesh:
+            return float(self.mesh.determinants.sum()) / math.factorial(self.dimension)
+        return math.prod(self.size)
 
     @property
     def sides(self) -> dict[str, tuple[int, int]]:
@@ -59,12 +68,24 @@ class Domain:
         return tuple(counts)
 
 
+def within(domain: Domain, points: Array) -> tuple[Array, NDArray[np.bool_]]:
+    """The points, wrapped around any periodic direction, and whether each then lies in the bounding box."""
+    low, size = lowest_corner(domain), np.array(domain.size)
+    shares = (points - low) / size
+    shares = np.where(domain.periodic, shares % 1, shares)
+    inside = np.all(np.abs(shares - 0.5) <= 0.5 + 1e-12, axis=-1)
+    return low + size * np.clip(shares, 0, 1), inside
+
+
+def lowest_corner(domain: Domain) -> Array:
+    return domain.mesh.vertices.min(axis=0) if domain.mesh else np.zeros(domain.dimension)
+
+
 def grid_axes(domain: Domain, shape: tuple[int, ...]) -> list[Array]:
     """The coordinates of the cell centres of a regular grid over the domain's bounding box."""
-    origin = domain.mesh.vertices.min(axis=0) if domain.mesh else np.zeros(domain.dimension)
     return [
         start + length * (np.arange(count) + 0.5) / count
-        for start, length, count in zip(origin, domain.size, shape, strict=True)
+        for start, length, count in zip(lowest_corner(domain), domain.size, shape, strict=True)
     ]
 
 

@@ -10,7 +10,7 @@ from thermobench.diagnostics.snapshot import Snapshot
 
 
 class Flow(Diagnostic):
-    """The L² norm of velocity, the least density and temperature, and the largest Mach number."""
+    """The L² norm of velocity, the mean pressure, and extremes of density, temperature and Mach number."""
 
     name = "flow"
 
@@ -20,7 +20,13 @@ class Flow(Diagnostic):
             gas.gamma * now.temperature if gas.gamma else gas.sound_speed_squared(now.density, now.entropy)
         )
         stable = gas.gamma is not None or now.minimum(sound) > 0
+        pressure = (
+            now.mass_integral(now.temperature)
+            if gas.gamma
+            else now.integral(gas.pressure(now.density, now.entropy))
+        )
         return {
+            "pressure_mean": pressure / now.case.domain.volume,
             "velocity_l2": math.sqrt(now.integral(now.speed_squared)),
             "density_min": now.least_density,
             "temperature_min": now.least_temperature,
@@ -28,4 +34,4 @@ class Flow(Diagnostic):
         }
 
     def summarise(self, case: Case, series: Mapping[str, Array]) -> dict[str, float]:
-        return {"velocity_l2": series["velocity_l2"][-1]}
+        return {name: series[name][-1] for name in ("velocity_l2", "pressure_mean")}

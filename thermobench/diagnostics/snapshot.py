@@ -3,18 +3,20 @@
 import math
 from collections.abc import Mapping
 from functools import cached_property, reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from thermobench.case.domain import within
 from thermobench.case.formula import Array
 from thermobench.case.gas import Gas
 from thermobench.case.model import Case
 from thermobench.case.parts import Fields
 from thermobench.diagnostics import shapes
+from thermobench.diagnostics.gradients import FIELDS, Gradients, cell_counts, hair_stencil
 from thermobench.diagnostics.walls import WallTotals, wall_totals
-from thermobench.errors import StepFailed
+from thermobench.errors import StepFailed, unknown
 from thermobench.scheme import Budget, Simulation
 
 TOLERANCE = 1e-12
@@ -45,10 +47,18 @@ def entropy_and_temperature(gas: Gas, fields: Fields) -> tuple[Array, Array]:
         return gas.entropy(fields.density, fields.temperature), fields.temperature
 
 
+def sample(case: Case, simulation: Simulation, points: Array) -> dict[str, Array]:
+    fields = simulation.sample(points)
+    shapes.check_fields("sample()", fields, points.shape[:1], points.shape[1])
+    s, T = entropy_and_temperature(case.fluid.gas, fields)
+    return {"density": fields.density, "entropy": s, "temperature": T, "velocity": fields.velocity}
+
+
 class Snapshot:
     """The fields at the scheme's points, with axes (cell, point), and reductions over all ranks.
 
     `first` and `previous` hold every series' value at the start and one step ago; at t = 0 they are empty.
+    `stored` says whether this state's fields are stored, and so whether a costly measurement is worth it.
     """
 
     def __init__(
@@ -58,17 +68,21 @@ class Snapshot:
         step: int,
         first: Mapping[str, float],
         previous: Mapping[str, float],
-        fixed: dict[str, Array],
+        fixed: dict[str, Any],
+        stored: bool = False,
     ) -> None:
         state = simulation.state()
         shapes.check_state(state, case.domain.dimension)
         self.case, self.step, self.t = case, step, case.time(step)
-        self.first, self.previous = first, previous
+        self.first, self.previous, self.stored, self._fixed = first, previous, stored, fixed
         self.points, self.weights = state.points, state.weights
         self.density, self.velocity = state.fields.density, state.fields.velocity
         self.entropy, self.temperature = entropy_and_temperature(case.fluid.gas, state.fields)
         self._simulation, self._masses = simulation, self.weights * self.density
-        if fixed.get("points") is not self.points:
+        if fixed.get("points") is not self.points and not np.array_equal(
+            fixed.get("points", ()), self.points
+        ):
+            fixed.clear()
             potential = np.empty_like(self.weights)  # in the scheme's own memory order, which is faster
             potential[:] = case.fluid.potential(self.points)
             fixed |= {"points": self.points, "potential": potential}
@@ -90,6 +104,61 @@ class Snapshot:
 
     def mass_integral(self, per_mass: Array) -> float:
         return self.total((self._masses * per_mass).sum())
+
+    def sample(self, points: Array) -> Fields:
+        """The state at points of shape (..., dimension), the same on all ranks; NaN outside the domain."""
+        points = np.asarray(points, dtype=float)
+        values = self._sampler(points.reshape(-1, points.shape[-1]))
+        return Fields(**{name: v.reshape(points.shape[:-1] + v.shape[1:]) for name, v in values.items()})
+
+    def gradient(self, field: str, points: Array | None = None) -> Array:
+        """Of density, velocity, entropy or temperature, with the direction as a new last axis.
+
+        It is taken at the scheme's own points, or else at the given ones, which all ranks must share.
+        """
+        if field not in FIELDS:
+            raise unknown("field", field, FIELDS)
+        domain = self.case.domain
+        if points is None:
+            start, shape = self._fixed_layout[0], self.weights.shape
+            slopes = self._gradients.of(field)[start : start + self.weights.size]
+        else:
+            around, shape = (
+                hair_stencil(domain, np.reshape(points, (-1, domain.dimension))),
+                np.shape(points)[:-1],
+            )
+            slopes = Gradients(domain, self._sampler, around, self._fixed_layout[1]).of(field)
+        return slopes.reshape(shape + slopes.shape[1:])
+
+    @property
+    def piecewise_constant(self) -> dict[str, list[Any]]:
+        """The number of `cells` along each axis, and the `fields` that are constant in each."""
+        fields = [name for name in FIELDS if self._gradients.is_piecewise_constant(name)]
+        return {"cells": list(self._fixed_layout[1]), "fields": fields}
+
+    @property
+    def _fixed_layout(self) -> tuple[int, tuple[int, ...], Array]:
+        """Where this rank's points start among all, the cells along each axis, and the points to sample."""
+        if "layout" not in self._fixed:
+            simulation, domain = self._simulation, self.case.domain
+            parts = simulation.allgather(self.points)
+            start, points = sum(each[..., 0].size for each in parts[: simulation.rank]), np.concatenate(parts)
+            around = hair_stencil(domain, points.reshape(-1, domain.dimension))
+            self._fixed["layout"] = start, cell_counts(domain, points.mean(axis=1)), around
+            # One array for the whole run lets a scheme remember where the points lie.
+            self._fixed["wrapped"] = within(domain, around)
+        return self._fixed["layout"]
+
+    @cached_property
+    def _gradients(self) -> Gradients:
+        _, cells, around = self._fixed_layout
+        return Gradients(self.case.domain, self._sampler, around, cells)
+
+    def _sampler(self, points: Array) -> dict[str, Array]:
+        is_usual = "layout" in self._fixed and points is self._fixed["layout"][2]
+        wrapped, inside = self._fixed["wrapped"] if is_usual else within(self.case.domain, points)
+        values = sample(self.case, self._simulation, wrapped)
+        return {name: np.where(inside, each.T, np.nan).T for name, each in values.items()}
 
     def cell_integrals(self, values: Array) -> Array:
         return np.einsum("cp,cp->c", self.weights, values)

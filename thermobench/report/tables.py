@@ -2,20 +2,11 @@
 
 from typing import Any
 
+from thermobench.report.comparison import comparison_tables
 from thermobench.report.orders import convergence_tables
-from thermobench.report.table import ERROR_COLUMNS, RUN, Column, Summary, Table, general, run_rows, scientific
+from thermobench.report.table import RUN, Column, Summary, Table, general, run_rows, scientific
 
 _TERM_VERDICTS = {True: "right", False: "WRONG", None: ""}
-_SECONDS = Column("stepping_seconds", "time (s)", lambda s: f"{s:.1f}" if s < 99 else f"{s:.0f}")
-_ENERGY = Column("energy_drift", "energy drift", scientific(2))
-_VIOLATIONS = Column("cell_violations", "viol- ations")
-_LAWS = [
-    _ENERGY,
-    Column("mass_drift", "mass drift", scientific(1)),
-    Column("entropy_production", "entropy prod.", general(3)),
-    Column("cell_production_min", "least budget", scientific(2)),
-    _VIOLATIONS,
-]
 
 
 def tables(summary: Summary) -> list[Table]:
@@ -25,33 +16,9 @@ def tables(summary: Summary) -> list[Table]:
         return [build(summary) for key, build in (("terms", _terms), ("laws", _laws)) if summary.get(key)]
     if summary["study"] == "converge":
         return convergence_tables(summary)
-    build = _rates if summary["study"] == "onset" else _runs
-    return [Table("table", summary["case"]["title"], *build(summary))]
-
-
-def _runs(summary: Summary) -> tuple[list[Column], list[dict[str, Any]], str]:
-    if "exact" in summary["case"] and "references" not in summary:
-        columns, legend = [Column("dofs", "dofs"), *ERROR_COLUMNS], "L² errors against the exact solution."
-    elif "references" in summary:
-        columns = [_ENERGY, _VIOLATIONS, *(ERROR_COLUMNS[i] for i in (0, 1, 3))]
-        legend = f"L² errors against {summary['references'][0]['label']}."
-    elif "wave" in summary["case"].get("figures", {}):
-        wave = summary["case"]["figures"]["wave"]
-        columns = [_ENERGY, _VIOLATIONS, Column("wave_speed", "wave speed", general(5))]
-        columns += [Column("wave_damping", "damping rate", general(4))]
-        legend = f"Theory gives the speed {wave['speed']:.5g} and the damping rate {wave['damping']:.4g}."
-    else:
-        columns = _LAWS
-        legend = "Drifts are relative. A violation is one cell that destroys entropy in one step."
-        legend += _audited(summary)
-    return [RUN, *columns, _SECONDS], run_rows(summary), legend
-
-
-def _audited(summary: Summary) -> str:
-    counts = [run["metrics"].get("cells_audited") for run in summary["runs"]]
-    if not any(counts) or len(counts) > 8:
-        return ""
-    return f" Audited, row by row: {'; '.join(f'{count or 0:,}' for count in counts)}."
+    if summary["study"] == "onset":
+        return [Table("table", summary["case"]["title"], *_rates(summary))]
+    return comparison_tables(summary)
 
 
 def _rates(summary: Summary) -> tuple[list[Column], list[dict[str, Any]], str]:

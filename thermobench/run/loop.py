@@ -3,7 +3,8 @@
 import math
 import time
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -19,14 +20,20 @@ Row = dict[str, float]
 
 
 class TimeLoop:
-    def __init__(self, case: Case, simulation: Simulation, diagnostics: Sequence[type[Diagnostic]]) -> None:
-        self.case, self.simulation = case, simulation
+    def __init__(
+        self,
+        case: Case,
+        simulation: Simulation,
+        diagnostics: Sequence[type[Diagnostic]],
+        is_stored: Callable[[int], bool] = lambda step: False,
+    ) -> None:
+        self.case, self.simulation, self._is_stored = case, simulation, is_stored
         self.step = 0
-        self.stepping_seconds = 0.0
+        self.stepping_seconds = self.cpu_seconds = 0.0
         self._diagnostics = [kind() for kind in diagnostics]
         self._first: Row = {}
         self._previous: Row = {}
-        self._fixed: dict[str, Array] = {}
+        self._fixed: dict[str, Any] = {}
 
     def resume(self, step: int, first: Row, previous: Row) -> None:
         self.step, self._first, self._previous = step, first, previous
@@ -37,16 +44,25 @@ class TimeLoop:
             yield self._measure()
         while self.step < self.case.steps:
             self.step += 1
-            start = time.perf_counter()
+            start, cpu = time.perf_counter(), time.process_time()
             self.simulation.step(self.case.time(self.step - 1))
             self.stepping_seconds += time.perf_counter() - start
+            self.cpu_seconds += time.process_time() - cpu
             yield self._measure()
 
     def failure(self, error: BaseException) -> str:
         return f"at t = {self.case.time(self.step):g}: {describe_fault(error)}"
 
     def _measure(self) -> tuple[Snapshot, Row]:
-        now = Snapshot(self.case, self.simulation, self.step, self._first, self._previous, self._fixed)
+        now = Snapshot(
+            self.case,
+            self.simulation,
+            self.step,
+            self._first,
+            self._previous,
+            self._fixed,
+            self._is_stored(self.step),
+        )
         _check_physical(now)
         if not self._first:
             _check_volume(now)
@@ -75,9 +91,7 @@ def as_series(rows: Sequence[Mapping[str, float]]) -> dict[str, Array]:
 
 
 def _check_volume(now: Snapshot) -> None:
-    domain, covered = now.case.domain, now.total(now.weights.sum())
-    mesh = domain.mesh
-    volume = mesh.determinants.sum() / math.factorial(domain.dimension) if mesh else math.prod(domain.size)
+    volume, covered = now.case.domain.volume, now.total(now.weights.sum())
     if not math.isclose(covered, volume, rel_tol=1e-9):
         raise StepFailed(f"state() gave weights that sum to {covered:.10g}, but the volume is {volume:.10g}")
 

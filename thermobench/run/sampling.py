@@ -7,19 +7,12 @@ import numpy as np
 from thermobench.case.domain import grid_axes, grid_points
 from thermobench.case.formula import Array
 from thermobench.case.model import Case
-from thermobench.diagnostics.shapes import check_fields, check_state
-from thermobench.diagnostics.snapshot import entropy_and_temperature
+from thermobench.diagnostics.shapes import check_state
+from thermobench.diagnostics.snapshot import sample
 from thermobench.scheme import Simulation
 
 # Unequal along the axes, so that a point leaves a diagonal facet too.
 _HAIR = 1e-9 * np.array([1.0, 0.62, 0.29])
-
-
-def sample(case: Case, simulation: Simulation, points: Array) -> dict[str, Array]:
-    fields = simulation.sample(points)
-    check_fields("sample()", fields, points.shape[:1], points.shape[1])
-    s, T = entropy_and_temperature(case.fluid.gas, fields)
-    return {"density": fields.density, "entropy": s, "temperature": T, "velocity": fields.velocity}
 
 
 class OutputGrid:
@@ -48,7 +41,9 @@ class OutputGrid:
 
     def paint(self, simulation: Simulation, points: Array, by_cell: Array) -> Array:
         """A value for each of the scheme's cells, shown wherever one of that cell's points is nearest."""
-        if self._nearest is None or self._nearest[0] is not points:
+        if self._nearest is None or not (
+            self._nearest[0] is points or np.array_equal(self._nearest[0], points)
+        ):
             self._nearest = self._find_nearest(simulation, points)
         _, cell, mine = self._nearest
         return np.add.reduce(simulation.allgather(np.where(mine, by_cell[cell], 0))).reshape(self.shape)

@@ -26,6 +26,7 @@ class Pending:
     """Earlier rows, as arrays, which take a tenth of the memory."""
     frames: list[tuple[float, Path]] = field(default_factory=list)
     least_production: Array | None = None
+    profiles: dict[str, Array] = field(default_factory=dict)
     checkpoint: tuple[int, Parts] | None = None
     probes: dict[str, Parts] = field(default_factory=dict)
 
@@ -57,7 +58,8 @@ class RunWriter:
                 for name, value in {**self.attributes, "record": record}.items():
                     file.attrs[name] = strict_json(value)
                 if pending.rows:
-                    file.pop("probes", None)  # they belong to the state that was last until now
+                    for name in ("probes", "profiles"):  # they belong to the state that was last until now
+                        file.pop(name, None)
                 if self._keep:
                     _truncate(file, *self._keep)
                 self._add(file, pending)
@@ -81,6 +83,8 @@ class RunWriter:
                 file[name][...] = np.minimum(file[name][()], least)
             else:
                 file[name] = least
+        if pending.profiles:
+            file.create_group("profiles").update(pending.profiles)
         if pending.checkpoint:
             step, parts = pending.checkpoint
             _write_parts(file, "checkpoint", parts).attrs.update(format=CHECKPOINT_FORMAT, step=step)

@@ -1,6 +1,7 @@
 """A run's entry in the summary, from its stored file."""
 
-from collections.abc import Collection, Iterator
+import warnings
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from thermobench.case.model import Case
 from thermobench.diagnostics.laws import LAWS, judge, undefined_budget
 from thermobench.errors import describe_fault, unknown
 from thermobench.run.execution import Outcome, stored_run
+from thermobench.run.files import plain
 from thermobench.run.job import Job
 from thermobench.run.norms import ERRORS
 
@@ -21,7 +23,14 @@ _CHANGES = (
 )
 _METRICS = (
     *(*_CHANGES, "cell_production_min", "cell_violations", "cells_audited", "energy", "entropy"),
-    *("kinetic_energy", "velocity_l2", "wall_heat", "nusselt", *ERRORS),
+    *("kinetic_energy", "velocity_l2", "wall_heat", "nusselt", "nusselt_walls", "pressure_mean", *ERRORS),
+    *(
+        "enstrophy",
+        "entropy_rate_viscous",
+        "entropy_rate_conductive",
+        "entropy_rate_numerical",
+        "numerical_share",
+    ),
 )
 
 
@@ -36,7 +45,7 @@ def entry_for(job: Job, outcome: Outcome, folder: Path) -> Entry:
         "file": None,
         "dofs": None,
         "steps": 0,
-        "seconds": dict.fromkeys(("setup", "stepping", "core")),
+        "seconds": dict.fromkeys(("setup", "stepping", "core", "cpu")),
         "metrics": dict.fromkeys(_METRICS),
         "laws": {name: {"claimed": name in job.claims, "held": None, "worst": None} for name in LAWS},
         "warnings": [],
@@ -48,7 +57,9 @@ def entry_for(job: Job, outcome: Outcome, folder: Path) -> Entry:
         entry["metrics"] |= stored.record["errors"]
         for diagnostic in job.diagnostics:
             try:
-                entry["metrics"] |= diagnostic().summarise(job.case, stored.series)
+                with warnings.catch_warnings(record=True, action="always", category=UserWarning) as remarks:
+                    entry["metrics"] |= diagnostic().summarise(job.case, stored.series)
+                entry["warnings"] += [str(each.message) for each in remarks if each.category is UserWarning]
             except Exception as error:
                 entry["warnings"].append(
                     f"the diagnostic {diagnostic.name!r} gave no metrics: {describe_fault(error)}"
@@ -60,6 +71,29 @@ def entry_for(job: Job, outcome: Outcome, folder: Path) -> Entry:
         entry["warnings"] += filter(None, [undefined_budget(stored.series)])
         entry["warnings"] += _advice(job.case, stored.series)
     return entry
+
+
+def with_expected(entry: Entry, case: Case) -> Entry:
+    """Each metric of [expect] beside its known value. A wall's own number is named as in `wall_heat:top`."""
+    metrics = entry["metrics"] if entry["status"] == "done" else {}
+    known = flat_metrics(metrics)
+    entry["expected"] = {}
+    for name, table in case.document.get("expect", {}).items():
+        value, measured = table["value"], plain(known.get(name, known.get(name.replace(".", ":", 1))))
+        error = None if measured is None else abs(measured - value) / (abs(value) or 1)
+        entry["expected"][name] = table | {"measured": measured, "error": error}
+        if metrics and name.replace(".", ":", 1) not in known:
+            entry["warnings"].append(f"expect: {unknown('metric', name, known)}")
+    if entry["expected"] and metrics and case.changed:
+        entry["warnings"].append(f"[expect] may not hold, since the settings change {case.changed[0]}")
+    return entry
+
+
+def flat_metrics(metrics: Mapping[str, Any]) -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for name, value in metrics.items():
+        flat |= {f"{name}:{k}": v for k, v in value.items()} if isinstance(value, dict) else {name: value}
+    return flat
 
 
 def _advice(case: Case, series: Collection[str]) -> Iterator[str]:

@@ -8,11 +8,10 @@ import numpy as np
 
 from thermobench.case.domain import SIDES
 from thermobench.case.formula import Array
-from thermobench.diagnostics.snapshot import Snapshot
+from thermobench.diagnostics.snapshot import Snapshot, sample
 from thermobench.errors import Declined, InputError, describe_fault
 from thermobench.run.loop import TimeLoop, as_series
 from thermobench.run.norms import exact_errors
-from thermobench.run.sampling import sample
 from thermobench.scheme import Scheme
 from thermobench.testing.equations.interior import scalar_waves, shear_waves
 from thermobench.testing.equations.manufactured import manufactured

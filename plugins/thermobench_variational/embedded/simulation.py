@@ -1,5 +1,6 @@
 """The embedded engine as the core sees it."""
 
+from collections import deque
 from collections.abc import Iterable, Mapping
 
 import numpy as np
@@ -29,7 +30,8 @@ class EmbeddedSimulation(Simulation):
         self._weights = np.repeat(self.element.weights[:, None], self.mesh.cells, axis=1).T
         with np.errstate(all="ignore"):
             self.equations.budget()  # loads its kernels
-        self._sampled: tuple[Array, np.ndarray, Array, Array] | None = None
+        # The core samples the same two sets of points again and again.
+        self._sampled: deque[tuple[Array, np.ndarray, Array, Array]] = deque(maxlen=2)
 
     def step(self, t: float) -> None:
         equations = self.equations
@@ -45,15 +47,12 @@ class EmbeddedSimulation(Simulation):
         return State(self._points, self._weights, Fields(rho.T, velocity.T, entropy=s.T))
 
     def sample(self, points: Array) -> Fields:
-        if self._sampled is None or self._sampled[0] is not points:
+        located = next((each for each in self._sampled if each[0] is points), None)
+        if located is None:
             cells, local = self.mesh.locate(points)
-            self._sampled = (
-                points,
-                cells,
-                self.element.scalar_at(local)[0],
-                self.element.velocity_at(local)[0],
-            )
-        _, cells, scalar_table, velocity_table = self._sampled
+            located = points, cells, self.element.scalar_at(local)[0], self.element.velocity_at(local)[0]
+            self._sampled.append(located)
+        _, cells, scalar_table, velocity_table = located
         rho, s = values_at(self.mesh.scalars(self.stepper.state), cells, scalar_table)
         return Fields(rho, values_at(self._nodal_velocity(), cells, velocity_table).T, entropy=s)
 

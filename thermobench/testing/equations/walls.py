@@ -14,8 +14,8 @@ import numpy as np
 
 from thermobench.case.domain import SIDES, grid_points
 from thermobench.case.formula import Array
+from thermobench.diagnostics.snapshot import sample
 from thermobench.run.loop import TimeLoop
-from thermobench.run.sampling import sample
 from thermobench.testing.equations.experiment import Design, Experiment, Reading, energy_density, on_points
 from thermobench.testing.equations.ladder import Rung
 from thermobench.testing.running import Document

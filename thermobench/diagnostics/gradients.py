@@ -1,0 +1,93 @@
+"""Gradients of any scheme's solution, from its samples alone."""
+
+import math
+from collections.abc import Callable, Mapping
+from functools import cached_property
+
+import numpy as np
+
+from thermobench.case.domain import Domain
+from thermobench.case.formula import Array
+
+FIELDS = ("density", "velocity", "entropy", "temperature")
+_HAIR = 1e-7
+"""Of the domain's size: the step that stays inside a cell."""
+
+Sampler = Callable[[Array], Mapping[str, Array]]
+
+
+def cell_counts(domain: Domain, centres: Array) -> tuple[int, ...]:
+    """How many cells lie along each axis. Those that form no grid are taken for triangles or tetrahedra."""
+    size = np.array(domain.size)
+    counts = [1 + int(np.sum(np.diff(np.sort(each)) > 1e-9)) for each in (centres / size).T]
+    if math.prod(counts) != len(centres):
+        pitch = (math.factorial(len(size)) * domain.volume / len(centres)) ** (1 / len(size))
+        counts = [max(1, round(length / pitch)) for length in size]
+    return tuple(counts)
+
+
+def stencil(points: Array, steps: Array, offsets: tuple[int, ...]) -> Array:
+    """The points, and then their copies moved along each axis by each multiple of its step."""
+    moves = np.concatenate([np.zeros((1, len(steps))), *(np.outer(offsets, e) for e in np.diag(steps))])
+    return (points + moves[:, None]).reshape(-1, len(steps))
+
+
+def hair_stencil(domain: Domain, points: Array) -> Array:
+    return stencil(points, _HAIR * np.array(domain.size), (-1, 1))
+
+
+class Gradients:
+    """At fixed points. A field that varies inside its cells is differentiated there, and one that is
+    piecewise constant from cell to cell. The direction is the last axis of each result."""
+
+    def __init__(self, domain: Domain, sample: Sampler, around: Array, cells: tuple[int, ...]) -> None:
+        self._domain, self._sample, self._cells = domain, sample, cells
+        self._points = around[: len(around) // (1 + 2 * domain.dimension)]
+        self._near = sample(around)
+
+    def is_piecewise_constant(self, name: str) -> bool:
+        return not np.any(self._inside_cells[name])
+
+    def of(self, name: str) -> Array:
+        slopes = self._across_cells(name) if self.is_piecewise_constant(name) else self._inside_cells[name]
+        return np.moveaxis(slopes, 0, -1)
+
+    @cached_property
+    def _inside_cells(self) -> dict[str, Array]:
+        slopes = {}
+        for name in FIELDS:
+            centre, (below, above) = self._split(self._near[name], 2)
+            # A point may lie on a facet or a wall. Of its two sides, the gentler one has no jump.
+            sides = np.nan_to_num([centre - below, above - centre], nan=np.inf)
+            gentler = np.where(np.abs(sides[0]) < np.abs(sides[1]), *sides)
+            steps = _HAIR * np.array(self._domain.size)
+            slopes[name] = (np.where(np.isfinite(gentler), gentler, 0).T / steps).T
+        return slopes
+
+    @cached_property
+    def _pitch(self) -> Array:
+        return np.array(self._domain.size) / self._cells
+
+    @cached_property
+    def _far(self) -> Mapping[str, Array]:
+        return self._sample(stencil(self._points, self._pitch, (-2, -1, 1, 2)))
+
+    def _across_cells(self, name: str) -> Array:
+        """By the best difference formula whose points all lie in the domain."""
+        centre, (far_below, below, above, far_above) = self._split(self._far[name], 4)
+        formulas = (
+            (8 * (above - below) - far_above + far_below) / 12,
+            (above - below) / 2,
+            (4 * above - 3 * centre - far_above) / 2,
+            (3 * centre - 4 * below + far_below) / 2,
+            above - centre,
+            centre - below,
+        )
+        best = np.select([~np.isnan(each) for each in formulas], formulas)
+        return (best.T / self._pitch).T
+
+    def _split(self, values: Array, offsets: int) -> tuple[Array, Array]:
+        """The values at the points, and those around them with the axes (offset, direction, point, ...)."""
+        count, d = len(self._points), self._domain.dimension
+        around = values[count:].reshape(d, offsets, count, *values.shape[1:])
+        return values[:count], around.swapaxes(0, 1)

@@ -1,0 +1,107 @@
+"""The tables of a comparison: laws, error and cost; the flow; and the distance from known values."""
+
+from thermobench.report.table import (
+    ERROR_COLUMNS,
+    RUN,
+    Column,
+    Summary,
+    Table,
+    general,
+    run_name,
+    run_rows,
+    scientific,
+)
+
+
+def _seconds(seconds: float) -> str:
+    return f"{seconds:.1f}" if seconds < 99 else f"{seconds:.0f}"
+
+
+_TIMES = [Column("stepping_seconds", "time (s)", _seconds), Column("cpu_seconds", "CPU (s)", _seconds)]
+_ENERGY = Column("energy_drift", "energy drift", scientific(2))
+_MASS = Column("mass_drift", "mass drift", scientific(1))
+_LEAST = Column("cell_production_min", "least budget", scientific(2))
+_VIOLATIONS = Column("cell_violations", "viol- ations")
+_MOST_COUNTS_TOLD = 8
+
+
+def comparison_tables(summary: Summary) -> list[Table]:
+    columns, legend = _main_columns(summary)
+    rows = run_rows(summary)
+    times = [column for column in _TIMES if any(column.key in row for row in rows)]
+    tables = [Table("table", summary["case"]["title"], [RUN, *columns, *times], rows, legend)]
+    if "exact" not in summary["case"] and any(run["steps"] for run in summary["runs"]):
+        tables.append(_flow(summary))
+    if any(run.get("expected") for run in summary["runs"]):
+        tables.append(_expected(summary))
+    return tables
+
+
+def _main_columns(summary: Summary) -> tuple[list[Column], str]:
+    reference, case = summary.get("reference"), summary["case"]
+    if "references" in summary:
+        errors = [ERROR_COLUMNS[i] for i in (0, 3)]
+        return [_ENERGY, _VIOLATIONS, *errors], f"L² errors against {summary['references'][0]['label']}."
+    if "exact" in case and not reference:
+        return list(ERROR_COLUMNS), "L² errors against the exact solution."
+    if wave := case.get("figures", {}).get("wave"):
+        fits = [
+            Column("wave_speed", "wave speed", general(5)),
+            Column("wave_damping", "damping rate", general(4)),
+        ]
+        legend = f"Theory gives the speed {wave['speed']:.5g} and the damping rate {wave['damping']:.4g}."
+        return [_ENERGY, _VIOLATIONS, *fits], legend
+    columns = [_ENERGY, _MASS, _LEAST, _VIOLATIONS]
+    legend = "Drifts are relative. A violation is one cell that destroys entropy in one step"
+    counts = [run["metrics"].get("cells_audited") for run in summary["runs"]]
+    if any(counts) and len(counts) <= _MOST_COUNTS_TOLD:
+        legend += f", of {'; '.join(f'{count or 0:,}' for count in counts)} audited"
+    if reference and reference["reason"]:
+        return columns, f"{legend}. There are no errors: {reference['reason']}."
+    known = [
+        each for each in ERROR_COLUMNS if any(run["metrics"][each.key] is not None for run in summary["runs"])
+    ]
+    if reference and known:
+        shown = Column(known[-1].key, known[-1].heading, scientific(2))
+        return [shown, *columns], f"{legend}. The error is in L², against {reference['label']}."
+    return columns, f"{legend}."
+
+
+def _flow(summary: Summary) -> Table:
+    rows = run_rows(summary)
+    walls = dict.fromkeys(
+        wall for run in summary["runs"] for wall in run["metrics"].get("nusselt_walls") or ()
+    )
+    columns = [
+        Column("kinetic_energy", "kinetic energy", general(3)),
+        *(Column(f"nusselt_walls:{wall}", f"Nu {wall}", general(4)) for wall in walls),
+        Column("pressure_mean", "mean pressure", general(5)),
+        *([] if walls else [Column("enstrophy", "enstrophy", general(3))]),
+        Column("entropy_production", "entropy prod.", general(3)),
+        Column("numerical_share", "numer- ical", "{:z.0%}".format),
+    ]
+    columns = [column for column in columns if any(row.get(column.key) is not None for row in rows)]
+    shown = {"run", *(column.key for column in columns)}
+    legend = "Entropy production is that of the whole run."
+    if "numerical_share" in shown:
+        legend += " Numerical is the share of its last rate that viscosity and conduction do not explain."
+    rows = [{key: value for key, value in row.items() if key in shown} for row in rows]
+    return Table("flow", "The flow at the end", [RUN, *columns], rows, legend)
+
+
+def _expected(summary: Summary) -> Table:
+    rows = [
+        {"run": run_name(run), "metric": metric, "source": None, **expected}
+        for run in summary["runs"]
+        for metric, expected in run["expected"].items()
+    ]
+    columns = [
+        RUN,
+        Column("metric", "metric"),
+        Column("measured", "measured", general(6)),
+        Column("value", "expected", general(6)),
+        Column("error", "distance", scientific(2)),
+    ]
+    sources = dict.fromkeys(f"{row['metric']}: {row['source'].rstrip('.')}." for row in rows if row["source"])
+    legend = " ".join(["The distance is relative, or absolute from a value of 0.", *sources])
+    return Table("expected", "Known values", columns, rows, legend)
