@@ -59,7 +59,7 @@ def own_reference(case: Case) -> FileReference | None:
         try:
             return FileReference(path.name, read_reference(path, case, case.changed))
         except Mismatch as mismatch:
-            return FileReference(path.name, None, str(mismatch))
+            return FileReference(path.name, None, f"the reference does not fit, as {mismatch}")
 
 
 def keep_for_drawing(reference: GriddedFields, case: Case, folder: Path) -> str:
