@@ -31,9 +31,7 @@ def convergence(title: str, parts: Sequence[Summary]) -> Iterator[Picture]:
         orders, drawn = [], []
         for index, ((number, _), members) in enumerate(curves.items()):
             part = parts[number]
-            known = sorted(
-                (part["refinement"][i]["size"], y, i) for i in members if (y := _norm(part, error, i))
-            )
+            known = _norms(part, error, members)
             if not known:
                 continue
             points, style = [(size, norm) for size, norm, _ in known], _style(index)
@@ -47,7 +45,7 @@ def convergence(title: str, parts: Sequence[Summary]) -> Iterator[Picture]:
             _mark_sizes(axes, sorted({size for size, _ in drawn}))
             _mark_log(axes.yaxis, [norm for _, norm in drawn])
     legend_below(figure)
-    what = "L² differences from the next coarser run" if by_differences else "L² errors"
+    what = "L² differences from the next finer run" if by_differences else "L² errors"
     yield Picture("convergence", f"{what}, at the end. Each order is that of the finest runs.", figure)
 
 
@@ -76,11 +74,15 @@ def work_precision(title: str, runs: Sequence[Drawn]) -> Iterator[Picture]:
     yield Picture("work-precision", caption, figure)
 
 
-def _norm(part: Summary, error: str, index: int) -> float | None:
+def _norms(part: Summary, error: str, members: Sequence[int]) -> list[tuple[float, float, int]]:
+    """A curve's sizes, norms and runs, finest first."""
+    sizes, runs = zip(*sorted((part["refinement"][i]["size"], i) for i in members), strict=True)
     if "differences" in part:
-        return at_run(part, part["differences"][error], index)
-    norm: float | None = part["runs"][index]["metrics"][error]
-    return norm
+        # A difference is mostly the error of the coarser of its runs, so it is drawn at that one's size.
+        sizes, norms = sizes[1:], [at_run(part, part["differences"][error], i) for i in runs]
+    else:
+        norms = [part["runs"][i]["metrics"][error] for i in runs]
+    return [(size, norm, i) for size, norm, i in zip(sizes, norms, runs, strict=False) if norm]
 
 
 def _cost(run: Drawn, error: str) -> Point | None:
