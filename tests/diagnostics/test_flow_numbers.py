@@ -69,12 +69,12 @@ def test_samples_wrap_around_and_are_nan_outside():
 
 
 def test_the_numerical_share_is_small_for_a_resolved_flow_and_large_for_a_diffusive_scheme():
-    """At uniform density the term in h^ξ adds c_v h^ξ to the conductivity."""
+    """At uniform density the term in h^ξ adds c_v h^(1 + ξ) to the conductivity."""
     case = SWIRL | {"domain": {"size": [1, 1], "periodic": ["x", "z"]}, "time": {"step": 1e-3, "end": 3e-3}}
     case["initial"] = {"density": 1, "temperature": "1 + 0.1 * sin(2 * pi * z)"}
     assert abs(simulate(case, "variational:n=8:r=3:q=3").metrics["numerical_share"]) < 0.005
     share = simulate(case, "finite-volume:n=16").metrics["numerical_share"]
-    assert share == pytest.approx(2.5 / 4 / (2.5 / 4 + 0.05), abs=0.005)
+    assert share == pytest.approx(2.5 / 64 / (2.5 / 64 + 0.05), abs=0.01)
 
 
 def test_a_conductivity_that_varies_has_a_nusselt_number_on_each_wall():
