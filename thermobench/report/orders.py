@@ -84,9 +84,7 @@ def _orders(summary: Summary) -> Table:
 
 def _legend(summary: Summary, subject: str) -> str:
     file = summary.get("reference")
-    unused = (
-        f" The reference {file['label']} is not used: {file['reason']}." if file and file["reason"] else ""
-    )
+    unused = f" {file['label']} is not used: {file['reason']}." if file and file["reason"] else ""
     if "differences" in summary:
         return f"L² differences of {subject} from the next coarser run. An order takes three runs.{unused}"
     if "references" in summary:
