@@ -34,7 +34,7 @@ def simulate(case, spec, settings=None):
     """A run in this process, with nothing stored."""
     job = plan(expand_one(spec), case if isinstance(case, Case) else load_case(case, settings))
     assert job.refusal is None
-    simulation = job.scheme.start(job.case)
+    simulation = job.start()
     series = as_series(
         [row for _, row in TimeLoop(job.case, simulation, job.diagnostics, job.case.steps.__eq__)]
     )

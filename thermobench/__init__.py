@@ -9,7 +9,7 @@ from thermobench.diagnostics.base import Diagnostic
 from thermobench.diagnostics.snapshot import Snapshot
 from thermobench.errors import Declined, InputError, StepFailed
 from thermobench.hooks import hookimpl
-from thermobench.scheme import Budget, Scheme, Simulation, State, WallState
+from thermobench.scheme import Budget, Scheme, Simulation, Stage, State, WallState
 from thermobench.studies.check import check
 from thermobench.studies.compare import compare
 from thermobench.studies.converge import converge
@@ -29,6 +29,7 @@ __all__ = [
     "Scheme",
     "Simulation",
     "Snapshot",
+    "Stage",
     "State",
     "StepFailed",
     "Wall",

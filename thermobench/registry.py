@@ -10,8 +10,9 @@ from typing import Any
 import pluggy
 
 from thermobench import hooks
+from thermobench.case.features import FEATURES, OLDER_FEATURES
 from thermobench.diagnostics.base import Diagnostic
-from thermobench.errors import describe_fault
+from thermobench.errors import describe_fault, unknown
 from thermobench.scheme import Scheme
 
 NAME = r"[a-z][a-z0-9]*([-_][a-z0-9]+)*"
@@ -51,6 +52,16 @@ def check_class(offered: Any, base: type) -> None:
         raise TypeError(f"{offered.__name__} lacks the method {missing}")
     if not re.fullmatch(NAME, str(getattr(offered, "name", ""))):
         raise TypeError(f"{offered.__name__} needs a `name` of lower-case letters, digits and hyphens")
+    if isinstance(features := getattr(offered, "features", None), str):
+        raise TypeError(
+            f"{offered.__name__}.features is one string; write a set of names, as {{{features!r}}}"
+        )
+    if issubclass(offered, Scheme) and (strangers := features_taken(offered) - set(FEATURES)):
+        raise TypeError(f"{offered.__name__}.features has an {unknown('feature', min(strangers), FEATURES)}")
+
+
+def features_taken(scheme: type[Scheme]) -> frozenset[str]:
+    return OLDER_FEATURES if scheme.features is None else frozenset(scheme.features)
 
 
 def _source(entry: EntryPoint) -> str:

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self, TypeVar
 
@@ -37,6 +37,21 @@ class WallState:
     """The time at which the scheme took the wall's data; the middle of the step if left out."""
     share: float = 1.0
     """This stage's part of the step. The shares of a wall sum to 1."""
+    work: Array | None = None
+    """What a moving wall does on the fluid, per area and time. Without it, `energy` is not judged."""
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """The velocity on which the body force worked, and the temperature at which the heating entered.
+
+    Both are given at the state's points, for the time `t` at which the scheme took the sources.
+    """
+
+    velocity: Array
+    temperature: Array
+    t: float
+    share: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,8 +87,12 @@ class Simulation(ABC):
         """The current solution at points of shape (count, dimension); NaN outside the domain."""
 
     def walls(self) -> Mapping[str, WallState | Sequence[WallState]]:
-        """Every wall that is not insulated, by name: over the whole step, or stage by stage."""
+        """Every wall that moves or is not insulated, by name: over the whole step, or stage by stage."""
         return {}
+
+    def stages(self) -> Sequence[Stage] | None:
+        """For a case with sources. Without them the core takes the mean of the old and the new state."""
+        return None
 
     def budget(self) -> Budget | None:
         """The terms that the core audits; without them, `cell-entropy` is not judged."""
@@ -98,6 +117,8 @@ class Scheme(BaseModel, ABC):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     name: ClassVar[str]
+    features: ClassVar[Collection[str] | None] = None
+    """What it takes beyond a plain 2D box. The core declines every other case for it."""
     search: ClassVar[Mapping[str, Sequence[Any]]] = {}
     """The values that `check` draws for the options that its spec leaves open, cheapest first."""
     parallel: ClassVar[bool] = False

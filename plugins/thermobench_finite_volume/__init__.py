@@ -16,6 +16,7 @@ class FiniteVolume(Scheme):
     """Implicit upwind finite volumes in density, velocity and temperature."""
 
     name = "finite-volume"
+    features = {"3d", "variable-coefficients", "rotation", "wall-data"}
     search = {"n": (4, 8), "xi": (0.5, "off")}
 
     n: int = Field(32, ge=1, description="cells per unit length")

@@ -28,9 +28,10 @@ from support import (
     write_case,
 )
 from thermobench import load_case
+from thermobench.case.hdf5 import hdf5
 from thermobench.run.job import plan, with_key
 from thermobench.run.recording import Recording
-from thermobench.run.store import StoredRun, hdf5
+from thermobench.run.store import StoredRun
 from thermobench.spec import expand_one
 
 firedrake = pytest.mark.firedrake

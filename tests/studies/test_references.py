@@ -9,9 +9,10 @@ import pytest
 from support import ROOT
 from thermobench import InputError, compare, load_case
 from thermobench.case.domain import grid_axes, grid_points
+from thermobench.case.hdf5 import hdf5
 from thermobench.report.maps import contours
 from thermobench.report.style import arrange
-from thermobench.run.store import StoredRun, hdf5
+from thermobench.run.store import StoredRun
 from thermobench.studies.reference_file import read_reference
 from thermobench.studies.references import given_reference, named_file, own_reference
 

@@ -18,14 +18,16 @@ def likely_slips(case: Case) -> Iterator[str]:
 
 
 def _periodic_jumps(case: Case) -> Iterator[str]:
+    if case._flow.digest:  # a stored run was periodic, up to the jumps between its cells
+        return
     points = interior_points(case.domain)
     for axis in np.flatnonzero(case.domain.periodic).tolist():
-        length = case.domain.size[axis]
+        low, length = case.domain.origin[axis], case.domain.size[axis]
         # A hair inside, since a formula may wrap around by itself exactly at the end.
-        ends = [case.initial(moved(points, axis, length * share)) for share in (1e-9, 1 - 1e-9)]
+        ends = [case.initial(moved(points, axis, low + length * share)) for share in (1e-9, 1 - 1e-9)]
         for name in ("density", "temperature", "velocity"):
-            low, high, inside = (getattr(each, name) for each in (*ends, case.initial(points)))
-            jump = np.abs(high - low).max()
+            first, last, inside = (getattr(each, name) for each in (*ends, case.initial(points)))
+            jump = np.abs(last - first).max()
             if jump > _TELLING_JUMP * np.ptp(inside, axis=0).max() + 1e-12 * np.abs(inside).max():
                 yield (
                     f"the initial {name} jumps by {jump:.3g} across the periodic boundary in "

@@ -20,16 +20,17 @@ class where(sympy.Function):
         return first if first == second else where(condition, first, second)
 
 
-class _Comparison(sympy.Function):
+class _Stepped(sympy.Function):
     def _eval_derivative(self, symbol: Any) -> Any:
         return sympy.S.Zero
 
 
-_TESTS = {name: type(name, (_Comparison,), {}) for name in COMPARISONS}
+_TESTS = {name: type(name, (_Stepped,), {}) for name in (*COMPARISONS, "floor", "sign")}
 _FUNCTIONS = {
-    **{name: getattr(sympy, name) for name in (*ELEMENTARY, "atan2") if name != "abs"},
+    **{name: getattr(sympy, name) for name in (*ELEMENTARY, "atan2", "erf") if name != "abs"},
     **_TESTS,
     "where": where,
+    "mod": lambda a, b: a - b * _TESTS["floor"](a / b),
     "abs": lambda a: where(_TESTS["lt"](a, 0), -a, a),
     "min": lambda a, b: where(_TESTS["lt"](a, b), a, b),
     "max": lambda a, b: where(_TESTS["gt"](a, b), a, b),

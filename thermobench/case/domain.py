@@ -1,4 +1,4 @@
-"""Where the fluid is: a box with one corner at the origin, or a mesh."""
+"""Where the fluid is: a box or a mesh."""
 
 import math
 from dataclasses import dataclass
@@ -20,6 +20,19 @@ class Domain:
     """The lengths along (x, z) or (x, y, z); for a mesh, those of its bounding box."""
     periodic: tuple[bool, ...]
     mesh: Mesh | None = None
+    corner: tuple[float, ...] = ()
+    """A box's lowest corner, if that is not 0. A scheme's case has none."""
+    length: float = 1.0
+    """The length along which n counts cells. In a scheme's case it is 1."""
+
+    @cached_property
+    def origin(self) -> tuple[float, ...]:
+        """The lowest corner of the box, or of a mesh's bounding box."""
+        return (
+            tuple(self.mesh.vertices.min(axis=0).tolist())
+            if self.mesh
+            else self.corner or (0.0,) * self.dimension
+        )
 
     @property
     def dimension(self) -> int:
@@ -48,16 +61,16 @@ class Domain:
         }
 
     def cells(self, n: int) -> tuple[int, ...]:
-        """How many squares or cubes of side 1/n lie along each axis of a box."""
+        """How many cells lie along each axis of a box: the whole number nearest to n for each length."""
         if self.mesh:
             raise InputError("n has no meaning on a mesh file; leave it out, or give a finer mesh")
         counts = []
-        for letter, length, periodic in zip(self.axes, self.size, self.periodic, strict=True):
-            count = round(n * length)
-            if count < 1 or abs(count - n * length) > 1e-9 * count:
+        for letter, side, periodic in zip(self.axes, self.size, self.periodic, strict=True):
+            count = math.floor(n * side / self.length + 0.5 + 1e-9)
+            if count < 1:
                 raise InputError(
-                    f"n = {n} gives {n * length:g} cells along {letter}; choose n so that "
-                    f"n × {length:g} is whole"
+                    f"n = {n} gives no cell along {letter}; raise n, or write length = {min(self.size):g} "
+                    "under [domain], since n counts cells along domain.length"
                 )
             if periodic and count < 3:
                 raise InputError(
@@ -67,25 +80,28 @@ class Domain:
             counts.append(count)
         return tuple(counts)
 
+    def spacing(self, n: int) -> tuple[float, ...]:
+        """The sides of a box's cells. They are equal unless the cells are stretched."""
+        return tuple(side / count for side, count in zip(self.size, self.cells(n), strict=True))
+
+    def is_stretched(self, n: int) -> bool:
+        return any(abs(n * side / self.length - 1) > 1e-9 for side in self.spacing(n))
+
 
 def within(domain: Domain, points: Array) -> tuple[Array, NDArray[np.bool_]]:
     """The points, wrapped around any periodic direction, and whether each then lies in the bounding box."""
-    low, size = lowest_corner(domain), np.array(domain.size)
+    low, size = np.array(domain.origin), np.array(domain.size)
     shares = (points - low) / size
     shares = np.where(domain.periodic, shares % 1, shares)
     inside = np.all(np.abs(shares - 0.5) <= 0.5 + 1e-12, axis=-1)
     return low + size * np.clip(shares, 0, 1), inside
 
 
-def lowest_corner(domain: Domain) -> Array:
-    return domain.mesh.vertices.min(axis=0) if domain.mesh else np.zeros(domain.dimension)
-
-
 def grid_axes(domain: Domain, shape: tuple[int, ...]) -> list[Array]:
     """The coordinates of the cell centres of a regular grid over the domain's bounding box."""
     return [
         start + length * (np.arange(count) + 0.5) / count
-        for start, length, count in zip(lowest_corner(domain), domain.size, shape, strict=True)
+        for start, length, count in zip(domain.origin, domain.size, shape, strict=True)
     ]
 
 

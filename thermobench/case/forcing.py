@@ -1,12 +1,12 @@
 """The sources that turn any smooth flow into a solution of the Navier-Stokes-Fourier equations."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import sympy
 
 from thermobench.case.calculus import SYMBOLS, Algebra
-from thermobench.case.formula import Array
+from thermobench.case.formula import Array, Formula
 from thermobench.case.parts import Fields, Flow, Fluid, Sources
 
 
@@ -15,8 +15,9 @@ class Forcing:
         algebra = Algebra()
         x, t, s = [SYMBOLS[name] for name in axes], SYMBOLS["t"], SYMBOLS["s"]
         d = len(x)
-        rho, T, phi = map(algebra.expression, (flow.density, flow.temperature, fluid.potential))
-        u = sympy.Matrix([algebra.expression(component) for component in flow.velocity])
+        formulas = cast(list[Formula], [flow.density, flow.temperature, fluid.potential, *flow.velocity])
+        rho, T, phi, *velocity = map(algebra.expression, formulas)
+        u = sympy.Matrix(velocity)
         mu, zeta, kappa = (algebra.expression(each, rho=rho, T=T) for each in fluid.coefficients.values())
         e_rho, e_rho_rho, e_rho_s, e_s_s = (
             algebra.expression(fluid.gas.formula(*by), rho=rho)

@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,13 @@ ELEMENTARY = (
     *("exp", "log", "sqrt", "abs", "sin", "cos", "tan", "sinh", "cosh", "tanh"),
     *("asin", "acos", "atan", "asinh", "acosh", "atanh"),
 )
+STEPPED = ("floor", "mod", "sign")
+
+
+def _erf(values: Array) -> Array:
+    from scipy.special import erf  # slow to import
+
+    return erf(values)
 
 
 def _as_number(comparison: str) -> Callable[..., Any]:
@@ -35,6 +42,8 @@ NUMPY: dict[str, Callable[..., Any]] = {
     **ARITHMETIC,
     **{name: _as_number(name) for name in COMPARISONS},
     **{name: getattr(np, name) for name in ELEMENTARY},
+    **{name: getattr(np, name) for name in STEPPED},
+    "erf": _erf,
     "atan2": np.atan2,
     "min": np.minimum,
     "max": np.maximum,
@@ -89,10 +98,24 @@ class Formula:
                 results[i] = None
         return results[-1]
 
+    def substituted(self, variables: Mapping[str, "Formula"]) -> "Formula":
+        """With a formula in place of each variable."""
+
+        def build(operation: str, *operands: Formula | int) -> Formula:
+            return apply(
+                operation, *(each if isinstance(each, Formula) else number(each) for each in operands)
+            )
+
+        return self.translate(variables, {name: partial(build, name) for name in NUMPY}, number)
+
     @property
     def constant(self) -> float | None:
         """The formula's value if it depends on no variable, and None otherwise."""
         return self._value if self._operation == "number" else None
+
+    @cached_property
+    def depth(self) -> int:
+        return 1 + max((operand.depth for operand in self._operands), default=0)
 
     @cached_property
     def variables(self) -> frozenset[str]:

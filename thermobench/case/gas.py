@@ -1,7 +1,5 @@
 """Equations of state. Everything follows from the internal energy per volume, ε(ρ, s)."""
 
-from functools import cached_property
-
 import numpy as np
 
 from thermobench.case.formula import Array, Formula
@@ -13,6 +11,8 @@ class Gas:
 
     gamma: float | None = None
     """The adiabatic exponent of a perfect gas, and None for any other fluid."""
+    gas_constant = 1.0
+    """R of a perfect gas. In a scheme's case it is 1."""
 
     def __init__(self, internal_energy: Formula) -> None:
         self._derivatives: dict[tuple[str, ...], Formula] = {(): internal_energy}
@@ -80,35 +80,39 @@ class Gas:
 
 
 class PerfectGas(Gas):
-    """ε = ρ^γ exp((γ − 1) s/ρ), so that p = ρT and c_v = 1/(γ − 1)."""
+    """ε = ρ^γ exp((γ − 1) s/ρ), in units of a density, a temperature and R. Then p = ρRT."""
 
     gamma: float
 
-    def __init__(self, gamma: float) -> None:
-        super().__init__(parse("rho^g * exp((g - 1) * s / rho)", {"g": gamma}, ("rho", "s")))
-        self.gamma = gamma
-
-    @cached_property
-    def _cv(self) -> float:
-        return 1 / (self.gamma - 1)
+    def __init__(self, gamma: float, R: float = 1.0, density: float = 1.0, temperature: float = 1.0) -> None:
+        text = "rho^g * exp((g - 1) * s / rho)"
+        if (R, density, temperature) != (1, 1, 1):
+            text = "r0 * R * T0 * (rho / r0)^g * exp((g - 1) / R * s / rho)"
+        super().__init__(parse(text, {"g": gamma, "R": R, "r0": density, "T0": temperature}, ("rho", "s")))
+        self.gamma, self.gas_constant, self._cv = gamma, R, R / (gamma - 1)
+        self._density, self._temperature = density, (gamma - 1) * temperature
+        """A state at which the entropy is zero."""
 
     def energy(self, rho: Array, s: Array) -> Array:
-        return self._cv * self.pressure(rho, s)
+        return self._cv * rho * self.temperature(rho, s)
 
     def temperature(self, rho: Array, s: Array) -> Array:
-        exponent = s / rho
-        exponent += np.log(rho)
+        is_plain = self.gas_constant == self._density == 1  # as in every scheme's case, where speed matters
+        exponent = s / (rho if is_plain else self.gas_constant * rho)
+        exponent += np.log(rho if is_plain else rho / self._density)
         exponent *= self.gamma - 1
-        return (self.gamma - 1) * np.exp(exponent)
+        return self._temperature * np.exp(exponent)
 
     def pressure(self, rho: Array, s: Array) -> Array:
-        return rho * self.temperature(rho, s)
+        return self.gas_constant * rho * self.temperature(rho, s)
 
     def heat_capacity(self, rho: Array, s: Array) -> Array:
         return self._cv * rho
 
     def sound_speed_squared(self, rho: Array, s: Array) -> Array:
-        return self.gamma * self.temperature(rho, s)
+        return self.gamma * self.gas_constant * self.temperature(rho, s)
 
     def entropy(self, rho: Array, T: Array) -> Array:
-        return rho * (self._cv * np.log(self._cv * T) - np.log(rho))
+        return rho * (
+            self._cv * np.log(T / self._temperature) - self.gas_constant * np.log(rho / self._density)
+        )

@@ -11,7 +11,8 @@ import numpy as np
 
 from thermobench.case.domain import Domain
 from thermobench.case.formula import Array
-from thermobench.case.parts import Fields, Flow, Fluid, Sources, Wall
+from thermobench.case.parts import Fields, Flow, Fluid, Sources, Supplies, Wall
+from thermobench.case.units import Units
 from thermobench.errors import InputError
 
 if TYPE_CHECKING:
@@ -37,6 +38,9 @@ class Case:
     document: dict[str, Any] = field(repr=False)
     """The resolved case file, as JSON data."""
     _flow: Flow = field(repr=False)
+    units: Units
+    """The scales of the case that schemes receive. In that case itself they are all 1."""
+    _supplies: Supplies | None = field(repr=False)
     folder: Path = Path()
     """Where the paths in the case file start from."""
     changed: tuple[str, ...] = ()
@@ -69,8 +73,25 @@ class Case:
         return self._evaluate(points, t)
 
     def sources(self, points: Array, t: float) -> Sources | None:
-        """The sources that make the exact solution solve the equations, or None without one."""
-        return self._forcing.evaluate(points, t, self.exact(points, t)) if self.forced else None
+        """The heating and the body force, or what makes an exact solution solve the equations; or None."""
+        if self.forced:
+            return self._forcing.evaluate(points, t, self.exact(points, t))
+        if self._supplies is None:
+            return None
+        heat = self._supplies.heat(points, t=t)
+        force = np.stack([component(points, t=t) for component in self._supplies.force], axis=-1)
+        return Sources(np.zeros(heat.shape), force, heat, heat)
+
+    @property
+    def is_supplied(self) -> bool:
+        """Whether it has heating or a body force."""
+        return self._supplies is not None
+
+    @property
+    def steady_sources(self) -> bool:
+        """Whether `sources` gives the same at all times."""
+        formulas = (self._supplies.heat, *self._supplies.force) if self._supplies else ()
+        return not self.forced and not any("t" in formula.variables for formula in formulas)
 
     def _evaluate(self, points: Array, t: float) -> Fields:
         rho, T = self._flow.density(points, t=t), self._flow.temperature(points, t=t)
@@ -87,7 +108,7 @@ class Case:
     def _forcing(self) -> "Forcing":
         from thermobench.case.forcing import Forcing  # SymPy is slow to import
 
-        key = repr([self.document[name] for name in ("parameters", "fluid", "exact")])
+        key = repr([self.document[name] for name in ("parameters", "domain", "fluid", "exact")])
         if key not in _last_forcing:
             _last_forcing.clear()
             _last_forcing[key] = Forcing(self._flow, self.fluid, self.domain.axes)

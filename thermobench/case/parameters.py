@@ -1,15 +1,46 @@
-"""Parameters that refer to each other, in any order."""
+"""Parameters that refer to each other, in any order. One that uses position or time is a formula."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Collection, Mapping
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
-from thermobench.case.parser import RESERVED, is_name, names_in, parse
+from thermobench.case.formula import Formula, variable
+from thermobench.case.parser import RESERVED, VARIABLES, Noise, is_name, names_in, parse
 from thermobench.case.schema import PRESENTATION
 from thermobench.errors import InputError, located, shorten
 
 
 def resolve_parameters(definitions: Mapping[str, Any]) -> dict[str, float]:
+    """The parameters that are numbers. The others depend on a variable, or on noise."""
+    varying = set(VARIABLES)
+    for name in _in_order(definitions):
+        text = str(definitions[name])
+        if names_in(text) & varying or re.search(r"\bnoise\s*\(", text):
+            varying.add(name)
+    values = _resolved(definitions, varying, None)
+    return {name: value for name, value in values.items() if not isinstance(value, Formula)}
+
+
+def all_parameters(definitions: Mapping[str, Any], noise: Noise | None) -> dict[str, float | Formula]:
+    return _resolved(definitions, (), noise)
+
+
+def _resolved(
+    definitions: Mapping[str, Any], left_out: Collection[str], noise: Noise | None
+) -> dict[str, float | Formula]:
+    # Every name is present from the start, so that a misspelling can be matched with any of them.
+    values: dict[str, float | Formula] = dict.fromkeys(definitions, 0.0)
+    for name in _in_order(definitions):
+        with located(f"parameters.{name}"):
+            formula = (
+                variable("x") if name in left_out else parse(str(definitions[name]), values, VARIABLES, noise)
+            )
+        values[name] = formula if formula.constant is None else formula.constant
+    return values
+
+
+def _in_order(definitions: Mapping[str, Any]) -> list[str]:
     for name in definitions:
         if name in RESERVED:
             raise InputError(f"parameters: the name {name!r} is reserved; choose another")
@@ -17,16 +48,10 @@ def resolve_parameters(definitions: Mapping[str, Any]) -> dict[str, float]:
             raise InputError(f"parameters: {shorten(name)} is no name; use letters, digits and _")
     needs = {name: names_in(str(text)) & definitions.keys() for name, text in definitions.items()}
     try:
-        order = list(TopologicalSorter(needs).static_order())
+        return list(TopologicalSorter(needs).static_order())
     except CycleError as cycle:
         chain = " -> ".join(reversed(cycle.args[1]))
         raise InputError(f"parameters: circular definition {chain}; give one of them a number") from None
-    # Every name is present from the start, so that a misspelling can be matched with any of them.
-    values = dict.fromkeys(definitions, 0.0)
-    for name in order:
-        with located(f"parameters.{name}"):
-            values[name] = parse(str(definitions[name]), values).constant or 0.0
-    return values
 
 
 def parameters_in_use(document: Mapping[str, Any]) -> set[str]:
@@ -43,7 +68,14 @@ def parameters_in_use(document: Mapping[str, Any]) -> set[str]:
 
 def _names_below(value: Any) -> set[str]:
     if isinstance(value, dict):
-        value = [entry for key, entry in value.items() if key not in ("mesh", "periodic")]
+        value = [entry for key, entry in value.items() if key not in ("mesh", "periodic", "from")]
     if isinstance(value, list):
         return set().union(*map(_names_below, value))
     return names_in(value) if isinstance(value, str) else set()
+
+
+def drawn_formula(text: Any, definitions: Mapping[str, Any], variables: Collection[str]) -> Formula:
+    """A formula of [figures], which a report must be able to read again from the stored case alone."""
+    used = parameters_in_use({"parameters": definitions, "formula": str(text)})
+    needed = {name: value for name, value in definitions.items() if name in used}
+    return parse(str(text), dict.fromkeys(definitions, 0.0) | all_parameters(needed, None), variables)

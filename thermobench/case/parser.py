@@ -4,7 +4,8 @@ import ast
 import math
 import re
 import unicodedata
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
 from functools import reduce
 
 from thermobench.case.formula import ELEMENTARY, Formula, apply, has_finite_numbers, number, variable
@@ -17,6 +18,11 @@ ALIASES = {"ln": "log"} | {f"arc{name[1:]}": name for name in (*ELEMENTARY[-6:],
 ARITY = dict.fromkeys((*ELEMENTARY, "log10"), 1) | {"atan2": 2, "min": 2, "max": 2, "where": 3}
 VARIABLES = ("x", "y", "z", "t", "T", "rho", "s")
 RESERVED = frozenset((*VARIABLES, "pi", *ARITY, *ALIASES))
+# These are not reserved, since older case files may have parameters of the same names.
+ARITY |= {"erf": 1, "floor": 1, "sign": 1, "mod": 2, "noise": 2}
+
+Parameters = Mapping[str, float | Formula]
+Noise = Callable[[float, float], Formula]
 
 _PASTED = str.maketrans(
     dict.fromkeys("−–‐‑", "-")
@@ -65,7 +71,9 @@ def names_in(text: str) -> set[str]:
     return {token["name"] for token in _TOKEN.finditer(clean(text)) if token["name"]}
 
 
-def parse(text: str, parameters: Mapping[str, float], variables: Collection[str] = ()) -> Formula:
+def parse(
+    text: str, parameters: Parameters, variables: Collection[str] = (), noise: Noise | None = None
+) -> Formula:
     """Parse a formula in the parameters and the allowed variables."""
     text = clean(text)
     source, atoms = _with_placeholders(text)
@@ -77,7 +85,9 @@ def parse(text: str, parameters: Mapping[str, float], variables: Collection[str]
         if "too many" in error.msg:
             raise InputError(_TOO_DEEP) from None
         raise InputError(f"cannot read the formula {shorten(text)}; check its brackets and signs") from None
-    formula = _Walk(text, atoms, parameters, variables).visit(tree, 0)
+    formula = _Walk(text, atoms, parameters, variables, noise).visit(tree, 0)
+    if formula.depth > 2 * MAX_DEPTH:
+        raise InputError("the formula nests too deeply with the parameters that it uses; simplify them")
     if not has_finite_numbers(formula):
         raise InputError(f"{shorten(text)} is not finite; look for a division by zero or an overflow")
     return formula
@@ -111,11 +121,13 @@ def _with_placeholders(text: str) -> tuple[str, list[str]]:
     return " ".join(pieces), atoms
 
 
+@dataclass
 class _Walk:
-    def __init__(
-        self, text: str, atoms: list[str], parameters: Mapping[str, float], variables: Collection[str]
-    ) -> None:
-        self.text, self.atoms, self.parameters, self.variables = text, atoms, parameters, variables
+    text: str
+    atoms: list[str]
+    parameters: Parameters
+    variables: Collection[str]
+    noise: Noise | None
 
     def visit(self, node: ast.expr, depth: int) -> Formula:
         if depth > MAX_DEPTH:
@@ -147,19 +159,26 @@ class _Walk:
         if text == "pi":
             return number(math.pi)
         if text in self.parameters:
-            return number(self.parameters[text])
+            value = self.parameters[text]
+            if not isinstance(value, Formula):
+                return number(value)
+            if strangers := value.variables - set(self.variables):
+                raise InputError(
+                    f"the parameter {text!r} depends on {min(strangers)}, which cannot be used here"
+                )
+            return value
         if text in self.variables:
             return variable(text)
         if text in VARIABLES:
             allowed = ", ".join(("parameters", *self.variables))
             raise InputError(f"the symbol {text!r} cannot be used here; use only {allowed}")
-        if text in RESERVED:
+        if text in RESERVED or text in ARITY:
             raise InputError(f"{text!r} is a function; write {text}(...)")
         raise unknown("symbol", text, [*self.parameters, *self.variables, "pi"])
 
     def call(self, name: str, operands: list[Formula]) -> Formula:
         name = ALIASES.get(name, name)
-        if name in self.parameters or name in (*VARIABLES, "pi"):
+        if name not in ARITY and name in (*self.parameters, *VARIABLES, "pi"):
             raise InputError(f"{name!r} is not a function; write {name} * (...) for a product")
         if name not in ARITY:
             raise unknown("function", name, ARITY)
@@ -170,6 +189,13 @@ class _Walk:
                 f"{name} takes {ARITY[name]} argument(s), not {len(operands)}; "
                 "a comma separates arguments, and a decimal takes a point"
             )
+        if name == "noise":
+            seed, length = (operand.constant for operand in operands)
+            if self.noise is None or "x" not in self.variables:
+                raise InputError("noise is a field in space, and cannot be used here")
+            if seed is None or length is None:
+                raise InputError("noise(seed, length) takes two numbers, which cannot vary")
+            return self.noise(seed, length)
         if name == "log10":
             return apply("div", apply("log", *operands), number(math.log(10)))
         return apply(name, *operands)

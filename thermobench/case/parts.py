@@ -1,9 +1,13 @@
 """The parts that a case is made of, and the values that it hands out."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from thermobench.case.formula import Array, Formula
 from thermobench.case.gas import Gas
+
+Field = Callable[..., Array]
+"""Called as a formula is, with points and `t`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +25,7 @@ class Fields:
 
 @dataclass(frozen=True, eq=False)
 class Sources:
-    """What a manufactured solution adds to the right of each balance, per volume and time."""
+    """What heating, a body force or a manufactured solution add to the right of each balance, per volume and time."""
 
     mass: Array
     momentum: Array
@@ -33,10 +37,14 @@ class Sources:
 
 @dataclass(frozen=True, eq=False)
 class Wall:
-    """A no-slip wall. At most one of the two formulas is given; with neither, it is insulated."""
+    """At most one of the first two formulas is given; with neither, the wall is insulated."""
 
     temperature: Formula | None = None
     heat_flux: Formula | None = None
+    velocity: tuple[Formula, ...] = ()
+    """Of a wall that slides along itself, a formula for each component; empty for one that is fixed."""
+    slip: bool = False
+    """Whether the fluid slides freely along it, and does not stick."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,8 +64,18 @@ class Fluid:
 
 @dataclass(frozen=True, eq=False)
 class Flow:
-    """A state given by formulas."""
+    """A state at any points. That of [exact] consists of formulas."""
 
-    density: Formula
-    temperature: Formula
-    velocity: tuple[Formula, ...]
+    density: Field
+    temperature: Field
+    velocity: tuple[Field, ...]
+    digest: str = ""
+    """Of the stored run that it comes from, if any."""
+
+
+@dataclass(frozen=True, eq=False)
+class Supplies:
+    """The case's heating and body force, per volume."""
+
+    heat: Formula
+    force: tuple[Formula, ...]

@@ -9,6 +9,7 @@ from thermobench.case.schema import PRESENTATION
 from thermobench.errors import InputError
 
 _NOT_PHYSICS = (*PRESENTATION, "format", "time", "output")
+_DEFAULTS = (("fluid.gas_constant", 1), ("domain.length", 1))
 
 
 def physics(document: Mapping[str, Any]) -> dict[str, Any]:
@@ -21,8 +22,10 @@ def physics(document: Mapping[str, Any]) -> dict[str, Any]:
     tables["time"] = {"end": document["time"]["end"]}
     flat = _flattened({name: table for name, table in tables.items() if name != "parameters"}, values)
     formulas = {key: value for key, value in flat.items() if isinstance(value, str)}
-    used = parameters_in_use({"parameters": dict.fromkeys(values, 0), "formulas": formulas})
-    return {name: values[name] for name in sorted(used)} | flat
+    definitions = {**document.get("parameters", {}), **values}
+    used = parameters_in_use({"parameters": definitions, "formulas": formulas})
+    flat = {key: value for key, value in flat.items() if (key, value) not in _DEFAULTS}
+    return {name: definitions[name] for name in sorted(used)} | flat
 
 
 def differences(first: Mapping[str, Any], second: Mapping[str, Any]) -> list[str]:

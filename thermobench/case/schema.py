@@ -4,7 +4,15 @@ import math
 from numbers import Integral, Real
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    PlainValidator,
+    ValidationError,
+    create_model,
+    model_validator,
+)
 
 from thermobench.case.parser import clean
 from thermobench.errors import InputError, shorten, unknown
@@ -19,6 +27,10 @@ _SYNONYMS = {
     "mu": "viscosity",
     "kappa": "conductivity",
     "rho": "density",
+    "r": "gas_constant",
+    "pr": "prandtl",
+    "p": "pressure",
+    "heating": "heat",
 }
 
 
@@ -65,14 +77,18 @@ class DomainTable(Table):
     size: list[Value] | None = None
     periodic: list[str] = []
     mesh: str | None = None
+    origin: list[Value] | None = None
+    length: Value = None
 
 
 class FluidTable(Table):
     gamma: Value = None
+    gas_constant: Value = None
     internal_energy: Value = None
     viscosity: Value = 0
     bulk_viscosity: Value = 0
     conductivity: Value = 0
+    prandtl: Value = None
     potential: Value = 0
     rotation: Annotated[Any, PlainValidator(_scalar_or_vector)] = None
 
@@ -80,21 +96,34 @@ class FluidTable(Table):
 class WallTable(Table):
     temperature: Value = None
     heat_flux: Value = None
+    velocity: Annotated[Any, PlainValidator(_scalar_or_vector)] = None
 
     @model_validator(mode="before")
     @classmethod
     def _refuse_words(cls, table: Any) -> Any:
         if isinstance(table, str):
             raise InputError(
-                "write { temperature = ... } or { heat_flux = ... }; a wall left out is insulated"
+                'write { temperature = ... }, { heat_flux = ... } or { velocity = "slip" }; '
+                "a wall left out is insulated and no-slip"
             )
         return table
 
 
 class FlowTable(Table):
-    density: Value
-    temperature: Value
+    density: Value = None
+    temperature: Value = None
+    pressure: Value = None
     velocity: list[Value] | None = None
+
+
+# `from` is a word of Python's, so no class statement can have it.
+_START: dict[str, Any] = {"from": (str | None, None)}
+InitialTable: Any = create_model("InitialTable", __base__=FlowTable, **_START)
+
+
+class SourcesTable(Table):
+    heat: Value = None
+    force: list[Value] | None = None
 
 
 class TimeTable(Table):
@@ -119,6 +148,7 @@ class WaveTable(Table):
 
 class FiguresTable(Table):
     contours: list[str] = []
+    fields: dict[str, Value] | None = None
     theory: dict[str, Value] = {}
     wave: WaveTable | None = None
 
@@ -143,7 +173,8 @@ class CaseFile(Table):
     domain: DomainTable
     fluid: FluidTable
     walls: dict[str, WallTable] = {}
-    initial: FlowTable | None = None
+    sources: SourcesTable | None = None
+    initial: InitialTable | None = None
     exact: FlowTable | None = None
     time: TimeTable
     output: OutputTable = OutputTable()

@@ -10,7 +10,7 @@ from thermobench.case.domain import Domain, grid_axes, grid_points
 from thermobench.case.formula import Array, Formula
 from thermobench.case.mesh import Indices, Mesh
 from thermobench.case.model import Case
-from thermobench.case.parts import Wall
+from thermobench.case.parts import Field, Wall
 from thermobench.errors import InputError
 
 _ABSOLUTE = "; temperatures are absolute, so add the mean temperature to a difference, or 273.15 to °C"
@@ -33,8 +33,10 @@ def validate(case: Case) -> None:
         _check_state(case, points, t)
     _check_periodic(case, "fluid.potential", case.fluid.potential, points, 0.0)
     _check_overlap(case)
+    _check_sources(case, points, times)
     for boundary in _boundaries(case, points):
         _check_wall_data(case, boundary)
+        _check_sliding(case, boundary, times)
         for t in times if case.forced else []:
             _check_exact_on_wall(case, boundary, points, t)
     if case.forced:
@@ -64,6 +66,11 @@ def _check_state(case: Case, points: Array, t: float) -> None:
     state = case._evaluate(points, t)
     rho, T, s = state.density, state.temperature, state.entropy
     assert T is not None and s is not None
+    if "pressure" in (table := case.document[key]):
+        name, known = ("density", rho) if "density" in table else ("temperature", T)
+        _require(case, _positive(known), known, points, f"{key}.{name}: must be positive and finite")
+        demand = f"{key}.pressure: must be positive, and one that the fluid has at this {name}"
+        _require(case, _positive(rho * T), case.fluid.gas.gas_constant * rho * T, points, demand)
     _require(case, _positive(rho), rho, points, f"{key}.density: must be positive and finite")
     _require(case, _positive(T), T, points, f"{key}.temperature: must be positive and finite", _ABSOLUTE)
     speed = np.abs(state.velocity).max(axis=-1)
@@ -80,9 +87,10 @@ def _check_state(case: Case, points: Array, t: float) -> None:
     _require(case, np.isfinite(potential), potential, points, "fluid.potential: must be finite")
 
 
-def _check_periodic(case: Case, key: str, formula: Formula, points: Array, t: float) -> None:
+def _check_periodic(case: Case, key: str, formula: Field, points: Array, t: float) -> None:
     for axis in np.flatnonzero(case.domain.periodic).tolist():
-        ends = [formula(moved(points, axis, end), t=t) for end in (0, case.domain.size[axis])]
+        low = case.domain.origin[axis]
+        ends = [formula(moved(points, axis, end), t=t) for end in (low, low + case.domain.size[axis])]
         if np.abs(ends[0] - ends[1]).max() > _TOLERANCE * (1 + np.abs(formula(points, t=t)).max()):
             raise InputError(
                 f"{key}: differs between the two ends of the periodic direction {case.domain.axes[axis]}; "
@@ -110,6 +118,29 @@ def _check_wall_data(case: Case, boundary: _Boundary) -> None:
         _require(case, np.isfinite(values), values, points, f"walls.{name}.heat_flux: must be finite")
 
 
+def _check_sources(case: Case, points: Array, times: list[float]) -> None:
+    for t in times if case.is_supplied and not case.forced else ():
+        sources = case.sources(points, t)
+        assert sources
+        for key, values in (("heat", sources.heat), ("force", np.abs(sources.momentum).max(axis=-1))):
+            _require(case, np.isfinite(values), values, points, f"sources.{key}: must be finite")
+
+
+def _check_sliding(case: Case, boundary: _Boundary, times: list[float]) -> None:
+    name, wall, points, normals = boundary
+    if wall.velocity and (mesh := case.domain.mesh):  # where a facet's normal is that of the curved wall
+        points = mesh.vertices[mesh.walls[name]].mean(axis=1)
+    for t in (*times, 0.0731 * case.end, 0.613 * case.end) if wall.velocity else ():
+        velocity = np.stack([component(points, t=t) for component in wall.velocity], axis=-1)
+        speed, key = np.abs(velocity).max(axis=-1), f"walls.{name}.velocity"
+        _require(case, np.isfinite(speed), speed, points, f"{key}: must be finite")
+        crossing = (velocity * normals).sum(axis=-1) / np.linalg.norm(normals, axis=-1)
+        allowed = (_MESH_FLUX_TOLERANCE if case.domain.mesh else 1e-12) * speed.max()
+        axis = "normal" if case.domain.mesh else case.domain.axes[case.domain.sides[name][0]]
+        demand = f"{key}: crosses the wall, which can only slide along itself; its {axis} component must be 0"
+        _require(case, np.abs(crossing) <= allowed, crossing, points, demand)
+
+
 def _check_exact_on_wall(case: Case, boundary: _Boundary, interior: Array, t: float) -> None:
     from thermobench.case.calculus import derivative  # SymPy is slow to import
 
@@ -120,16 +151,28 @@ def _check_exact_on_wall(case: Case, boundary: _Boundary, interior: Array, t: fl
         demand = f"exact: contradicts the wall {name!r} at t = {t:g}: {what} must be 0"
         _require(case, np.abs(mismatch) <= tolerance * scale + 1e-14, mismatch, points, demand)
 
-    for component in flow.velocity:
-        agree(component(points, t=t), 1 + np.abs(component(interior, t=t)).max(), "the velocity")
+    def slope(field: Field, letter: str) -> Formula:
+        assert isinstance(field, Formula)
+        return derivative(field, letter)
+
+    for i, component in enumerate(flow.velocity):
+        scale = case.units.speed + np.abs(component(interior, t=t)).max()
+        if wall.slip and (axis := case.domain.sides[name][0]) != i:
+            shear = slope(component, case.domain.axes[axis])(points, t=t) * case.domain.size[axis]
+            agree(shear, scale, "the shear")
+        else:
+            own = wall.velocity[i](points, t=t) if wall.velocity else 0
+            agree(
+                component(points, t=t) - own, scale, "the velocity" + " less the wall's" * bool(wall.velocity)
+            )
     T = flow.temperature(points, t=t)
     if wall.temperature:
         agree(T - wall.temperature(points, t=t), T.max(), "T minus the wall's temperature")
         return
     kappa = case.fluid.conductivity(points, rho=flow.density(points, t=t), T=T)
-    slopes = [derivative(flow.temperature, letter) for letter in case.domain.axes]
-    flux = -kappa * sum(slope(points, t=t) * normals[:, i] for i, slope in enumerate(slopes))
-    scale = kappa.max() * max(np.abs(slope(interior, t=t)).max() for slope in slopes)
+    slopes = [slope(flow.temperature, letter) for letter in case.domain.axes]
+    flux = -kappa * sum(each(points, t=t) * normals[:, i] for i, each in enumerate(slopes))
+    scale = kappa.max() * max(np.abs(each(interior, t=t)).max() for each in slopes)
     given = wall.heat_flux(points, t=t, T=T) if wall.heat_flux else 0
     tolerance = _MESH_FLUX_TOLERANCE if case.domain.mesh else _TOLERANCE
     agree(flux - given, scale, "its heat flux minus the wall's", tolerance)
@@ -151,7 +194,7 @@ def moved(points: Array, axis: int, coordinate: float) -> Array:
 
 def _boundaries(case: Case, interior: Array) -> Iterator[_Boundary]:
     for name, (axis, end) in case.domain.sides.items():
-        points = moved(interior, axis, end * case.domain.size[axis])
+        points = moved(interior, axis, case.domain.origin[axis] + end * case.domain.size[axis])
         normals = np.zeros_like(points)
         normals[:, axis] = 2 * end - 1
         yield _Boundary(name, case.walls[name], points, normals)
@@ -159,15 +202,15 @@ def _boundaries(case: Case, interior: Array) -> Iterator[_Boundary]:
         heated = {
             tuple(facet)
             for name, wall in case.walls.items()
-            if wall.temperature or wall.heat_flux
+            if wall.temperature or wall.heat_flux or wall.velocity
             for facet in mesh.walls[name].tolist()
         }
         for name, facets in (*mesh.walls.items(), ("without a name", mesh.unnamed)):
             wall = case.walls.get(name, Wall())
-            if not (wall.temperature or wall.heat_flux):
+            if not (wall.temperature or wall.heat_flux or wall.velocity):
                 facets = facets[[tuple(facet) not in heated for facet in facets.tolist()]]
             if len(facets):
-                normals = _outward_normals(mesh, facets) if case.forced else np.empty(0)
+                normals = _outward_normals(mesh, facets) if case.forced or wall.velocity else np.empty(0)
                 yield _Boundary(name, wall, mesh.vertices[facets[:, 0]], normals)
 
 

@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from thermobench.case.features import FEATURES
 from thermobench.case.loading import shipped_cases
 from thermobench.case.text import read_document
 from thermobench.cli import app as shared
@@ -15,7 +16,7 @@ from thermobench.cli import scaffold
 from thermobench.cli.app import app
 from thermobench.cli.doctor import examine_installation
 from thermobench.errors import InputError
-from thermobench.registry import installed
+from thermobench.registry import features_taken, installed
 from thermobench.report.stored import read_summary
 from thermobench.report.terminal import WIDTH, as_text, printable
 from thermobench.run.execution import holding
@@ -62,6 +63,10 @@ def list_everything() -> None:
     print("\nSchemes")
     for name, scheme in sorted(registry.schemes.items()):
         _entry(name, scheme.__doc__)
+        taken = [feature for feature in FEATURES if feature in features_taken(scheme)]
+        _entry(
+            "  takes" if scheme.features is not None else "  is offered", ", ".join(taken) or "plain 2D boxes"
+        )
         for option, field in sorted(scheme.model_fields.items(), key=lambda item: item[0] == "dt"):
             default = (
                 ""
@@ -78,7 +83,7 @@ def list_everything() -> None:
 
 def _entry(name: str, about: str | None) -> None:
     line = printable(f"  {name:<21} " + (about or "").strip().partition("\n")[0])
-    print(textwrap.fill(line, WIDTH, subsequent_indent=" " * 24))
+    print(textwrap.fill(line, WIDTH, subsequent_indent=" " * 24, break_on_hyphens=False))
 
 
 @app.command()

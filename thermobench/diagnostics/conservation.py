@@ -1,6 +1,7 @@
 """Mass and energy."""
 
 import math
+import warnings
 from collections.abc import Mapping
 
 import numpy as np
@@ -30,7 +31,7 @@ class Mass(Diagnostic):
 
 
 class Energy(Diagnostic):
-    """Total and kinetic energy, and the drift net of the heat through the walls."""
+    """Total and kinetic energy, and the drift net of what the walls and the sources exchange."""
 
     name = "energy"
 
@@ -38,22 +39,28 @@ class Energy(Diagnostic):
         gas = now.case.fluid.gas
         kinetic = now.mass_integral(now.speed_squared) / 2
         if gas.gamma:
-            internal = now.mass_integral(now.temperature) / (gas.gamma - 1)
+            internal = now.mass_integral(now.temperature) * gas.gas_constant / (gas.gamma - 1)
         else:
             internal = now.integral(gas.energy(now.density, now.entropy))
         parts = (kinetic, internal, now.mass_integral(now.potential))
         energy = sum(parts)
         scale = now.first.get("energy_scale") or sum(map(abs, parts))
         lost = now.previous.get("heat_out", 0) + now.case.dt * sum(wall.heat for wall in now.walls.values())
-        drift = (energy - now.first.get("energy", energy) + lost) / scale
+        power = sum(wall.work for wall in now.walls.values())
+        power += now.total((now.supply.heat + now.supply.work).sum()) if now.supply else 0
+        supplied = now.previous.get("energy_supplied", 0) + now.case.dt * power
+        drift = (energy - now.first.get("energy", energy) + lost - supplied) / scale
         return {
             "energy": energy,
             "kinetic_energy": kinetic,
             "heat_out": lost,
+            "energy_supplied": supplied,
             "energy_scale": scale,
             "energy_drift": math.nan if now.case.forced else drift,
         }
 
     def summarise(self, case: Case, series: Mapping[str, Array]) -> dict[str, float]:
+        if np.isnan(series.get("energy_supplied", np.zeros(1))[-1]) and not case.forced:
+            warnings.warn("walls() gives no work for a moving wall, so energy is not judged", stacklevel=1)
         last = {name: series[name][-1] for name in ("energy", "kinetic_energy")}
         return _drift_metrics("energy_drift", series) | last

@@ -13,17 +13,20 @@ from thermobench.diagnostics.snapshot import Snapshot
 
 
 class Entropy(Diagnostic):
-    """Total entropy, and its production: the change plus what left through the walls."""
+    """Total entropy, and its production: the change, net of what the walls and the heating exchange."""
 
     name = "entropy"
 
     def measure(self, now: Snapshot) -> dict[str, float]:
         entropy = now.integral(now.entropy)
         lost = now.previous.get("entropy_out", 0) + now.case.dt * sum(w.entropy for w in now.walls.values())
-        production = entropy - now.first.get("entropy", entropy) + lost
+        supplied = now.previous.get("entropy_supplied", 0)
+        supplied += now.case.dt * now.total(now.supply.entropy.sum()) if now.supply else 0
+        production = entropy - now.first.get("entropy", entropy) + lost - supplied
         return {
             "entropy": entropy,
             "entropy_out": lost,
+            "entropy_supplied": supplied,
             "entropy_scale": now.total(now.entropy_size.sum()),
             "entropy_production": math.nan if now.case.forced else production,
         }

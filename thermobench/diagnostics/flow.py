@@ -17,11 +17,13 @@ class Flow(Diagnostic):
     def measure(self, now: Snapshot) -> dict[str, float]:
         gas = now.case.fluid.gas
         sound = (
-            gas.gamma * now.temperature if gas.gamma else gas.sound_speed_squared(now.density, now.entropy)
+            gas.gamma * gas.gas_constant * now.temperature
+            if gas.gamma
+            else gas.sound_speed_squared(now.density, now.entropy)
         )
         stable = gas.gamma is not None or now.minimum(sound) > 0
         pressure = (
-            now.mass_integral(now.temperature)
+            gas.gas_constant * now.mass_integral(now.temperature)
             if gas.gamma
             else now.integral(gas.pressure(now.density, now.entropy))
         )

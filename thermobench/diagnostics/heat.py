@@ -25,10 +25,12 @@ class WallHeat(Diagnostic):
     def measure(self, now: Snapshot) -> dict[str, float]:
         values: dict[str, float] = {}
         for name, wall in now.walls.items():
-            values |= {
-                f"wall_heat:{name}": wall.heat,
-                f"wall_temperature:{name}": wall.temperature / wall.area,
-            }
+            given = now.case.walls[name]
+            if given.temperature or given.heat_flux:
+                values[f"wall_heat:{name}"] = wall.heat
+                values[f"wall_temperature:{name}"] = wall.temperature / wall.area
+            if given.velocity:
+                values[f"wall_work:{name}"] = wall.work
         return values
 
     def summarise(self, case: Case, series: Mapping[str, Array]) -> dict[str, Any]:
@@ -41,7 +43,8 @@ class WallHeat(Diagnostic):
         if histories := _nusselt_histories(case, series, set(heated)):
             metrics["nusselt_walls"] = {name: values[-1] for name, values in histories.items()}
             metrics["nusselt"] = sum(metrics["nusselt_walls"].values()) / 2
-            if doubt := _unsteadiness(np.array(list(histories.values()))):
+            is_driven = case.is_supplied or any(wall.velocity for wall in case.walls.values())
+            if doubt := _unsteadiness(np.array(list(histories.values())), is_driven):
                 warnings.warn(
                     f"the Nusselt number is read from a run that is not steady: {doubt}", stacklevel=1
                 )
@@ -70,8 +73,8 @@ def _nusselt_histories(case: Case, series: Mapping[str, Array], heated: set[str]
     return {}
 
 
-def _unsteadiness(histories: Array) -> str | None:
-    """`histories` has the axes (wall, step)."""
+def _unsteadiness(histories: Array, is_driven: bool) -> str | None:
+    """`histories` has the axes (wall, step). Heating or work make the walls differ even in a steady flow."""
     allowance = _STEADY * np.abs(histories[:, -1]).max()
     changes = np.diff(histories)[:, -2:]
     if changes.shape[1] == 2 and np.any(
@@ -80,6 +83,6 @@ def _unsteadiness(histories: Array) -> str | None:
         return "it alternates from step to step, so take a shorter step"
     if not np.ptp(histories, axis=1).max() <= allowance:
         return f"it changed by over {_STEADY:.0%} in the last tenth of the run"
-    if np.ptp(histories[:, -1]) > 2 * allowance:
+    if not is_driven and np.ptp(histories[:, -1]) > 2 * allowance:
         return f"the two walls differ by over {2 * _STEADY:.0%}, so the fluid still gains or loses heat"
     return None

@@ -17,8 +17,9 @@ def _mass(case: Case, series: Series) -> Array:
     return np.abs(np.diff(series["mass_drift"]))
 
 
-def _energy(case: Case, series: Series) -> Array:
-    return np.abs(np.diff(series["energy_drift"]))
+def _energy(case: Case, series: Series) -> Array | None:
+    drift = series["energy_drift"]
+    return None if np.isnan(drift).any() else np.abs(np.diff(drift))
 
 
 def _cell_entropy(case: Case, series: Series) -> Array | None:
@@ -36,9 +37,9 @@ def _global_entropy(case: Case, series: Series) -> Array:
 
 def _reversible_entropy(case: Case, series: Series) -> Array | None:
     dissipates = any(coefficient.constant != 0 for coefficient in case.fluid.coefficients.values())
-    if dissipates or any(wall.temperature or wall.heat_flux for wall in case.walls.values()):
+    if dissipates or any(wall.temperature or wall.heat_flux or wall.velocity for wall in case.walls.values()):
         return None
-    return np.abs(np.diff(series["entropy"])) / series["entropy_scale"][1:]
+    return np.abs(np.diff(series["entropy_production"])) / series["entropy_scale"][1:]
 
 
 # Each gives the relative size of every step's break, or None if the law does not apply.

@@ -1,12 +1,18 @@
 """Checks that what a scheme hands over has the shapes that the interface asks for."""
 
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from thermobench.case.formula import Array
 from thermobench.case.parts import Fields
 from thermobench.errors import StepFailed
-from thermobench.scheme import Budget, State, WallState
+from thermobench.scheme import Budget, Stage, State, WallState
+
+_STEPS_OF_MEMORY = 6
+"""A multistep method takes its data from this many steps back at most."""
 
 
 def _expect(call: str, name: str, array: Any, shape: tuple[int, ...]) -> None:
@@ -58,3 +64,28 @@ def check_budget(budget: Budget, shape: tuple[int, ...]) -> None:
         _expect("budget()", name, getattr(budget, name), shape[:1])
     if budget.weight is not None:
         _expect("budget()", "weight", budget.weight, shape)
+
+
+def check_work(wall: WallState) -> Array:
+    _expect("walls()", "work", wall.work, np.shape(wall.weights))
+    assert wall.work is not None
+    return wall.work
+
+
+def check_stage(stage: Stage, shape: tuple[int, ...]) -> None:
+    _expect_type("stages()", stage, Stage)
+    _expect("stages()", "velocity", stage.velocity, shape)
+    _expect("stages()", "temperature", stage.temperature, shape[:-1])
+
+
+def check_timing(call: str, stages: Sequence[tuple[float, float]], end: float, dt: float) -> None:
+    """Of each stage's time and share, in the step that ends at `end`."""
+    if not abs((total := math.fsum(share for _, share in stages)) - 1) <= 1e-9:
+        raise StepFailed(f"{call} gave shares that sum to {total:.10g}, not to 1")
+    progress = [((t - end) / dt + 1, share) for t, share in stages]
+    centre = math.fsum(each * share for each, share in progress)
+    if not (-1e-6 <= centre <= 1 + 1e-6 and all(-_STEPS_OF_MEMORY <= each <= 2 for each, _ in progress)):
+        raise StepFailed(
+            f"{call} gave stages that lie outside the last step; "
+            "give each stage's own time as t, counted from the start of the run"
+        )

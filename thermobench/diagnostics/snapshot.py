@@ -15,9 +15,10 @@ from thermobench.case.model import Case
 from thermobench.case.parts import Fields
 from thermobench.diagnostics import shapes
 from thermobench.diagnostics.gradients import FIELDS, Gradients, cell_counts, hair_stencil
+from thermobench.diagnostics.supply import Supply, supply
 from thermobench.diagnostics.walls import WallTotals, wall_totals
 from thermobench.errors import StepFailed, unknown
-from thermobench.scheme import Budget, Simulation
+from thermobench.scheme import Budget, Simulation, Stage
 
 TOLERANCE = 1e-12
 
@@ -70,6 +71,7 @@ class Snapshot:
         previous: Mapping[str, float],
         fixed: dict[str, Any],
         stored: bool = False,
+        before: Stage | None = None,
     ) -> None:
         state = simulation.state()
         shapes.check_state(state, case.domain.dimension)
@@ -78,6 +80,7 @@ class Snapshot:
         self.points, self.weights = state.points, state.weights
         self.density, self.velocity = state.fields.density, state.fields.velocity
         self.entropy, self.temperature = entropy_and_temperature(case.fluid.gas, state.fields)
+        self._before = before
         self._simulation, self._masses = simulation, self.weights * self.density
         if fixed.get("points") is not self.points and not np.array_equal(
             fixed.get("points", ()), self.points
@@ -183,17 +186,32 @@ class Snapshot:
 
     @cached_property
     def walls(self) -> dict[str, WallTotals]:
-        """What crossed each wall that is not insulated, in the last step."""
-        heated = [name for name, wall in self.case.walls.items() if wall.temperature or wall.heat_flux]
-        if not (heated and self.step):
+        """What crossed each wall that moves or is not insulated, in the last step."""
+        active = [
+            name
+            for name, wall in self.case.walls.items()
+            if wall.temperature or wall.heat_flux or wall.velocity
+        ]
+        if not (active and self.step):
             return {}
         reported, totals = self._simulation.walls(), {}
-        for name in heated:
+        for name in active:
             local = wall_totals(self.case, name, reported.get(name), self.t)
             totals[name] = WallTotals(*map(sum, zip(*self._simulation.allgather(local), strict=True)))
-            if not math.isfinite(sum(totals[name])):
+            if not math.isfinite(totals[name].heat + totals[name].entropy):
                 raise StepFailed(f"the heat flux through the wall {name!r} is not finite")
         return totals
+
+    @cached_property
+    def supply(self) -> Supply | None:
+        """The `heat`, `work` and `entropy` that the case's sources gave each cell in the last step."""
+        if (before := self._before) is None:
+            return None
+        stages = self._simulation.stages()
+        if stages is None:
+            velocity, T = (before.velocity + self.velocity) / 2, (before.temperature + self.temperature) / 2
+            stages = [Stage(velocity, T, (before.t + self.t) / 2)]
+        return supply(self.case, self.points, self.weights, stages, self.t)
 
     @cached_property
     def budget(self) -> Budget | None:
@@ -206,11 +224,13 @@ class Snapshot:
     def audit(self) -> Audit | None:
         if (budget := self.budget) is None:
             return None
+        terms = [budget.storage, budget.transport, budget.conduction]
+        if self.supply:
+            terms.append(-(self.supply.entropy if budget.weight is None else self.supply.heat))
         volume = np.einsum("cp->c", self.weights)
         divisor = volume if budget.weight is None else self.cell_integrals(self.temperature)
         with np.errstate(all="ignore"):
-            production = (budget.storage + budget.transport + budget.conduction) / divisor
-            sizes = (np.abs(budget.storage) + np.abs(budget.transport) + np.abs(budget.conduction)) / divisor
+            production, sizes = sum(terms) / divisor, sum(map(np.abs, terms)) / divisor
             deficit = -production / (self.entropy_size / (volume * self.case.dt) + sizes)
             return Audit(
                 production, np.where(np.isinf(sizes), 1.0, deficit), production / sizes, np.isnan(sizes)

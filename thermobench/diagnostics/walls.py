@@ -12,9 +12,6 @@ from thermobench.diagnostics import shapes
 from thermobench.errors import StepFailed
 from thermobench.scheme import WallState
 
-_STEPS_OF_MEMORY = 6
-"""A multistep method takes wall data from this many steps back at most."""
-
 
 class WallTotals(NamedTuple):
     """Outward heat and entropy per unit time, the integral of temperature, and the area."""
@@ -23,6 +20,8 @@ class WallTotals(NamedTuple):
     entropy: float
     temperature: float
     area: float
+    work: float
+    """What the wall does on the fluid per unit time; NaN if it moves and the scheme does not tell."""
 
 
 class _Samples(NamedTuple):
@@ -40,6 +39,9 @@ def wall_totals(
 ) -> WallTotals:
     """This rank's part, for the step that ends at `end`. Where the case fixes the flux, it is the case's."""
     wall = case.walls[name]
+    work = _work(report) if wall.velocity else 0.0
+    if not (wall.temperature or wall.heat_flux):
+        return WallTotals(0.0, 0.0, math.nan, math.nan, work)
     points, weights, t, T, flux = _samples(case, name, report, end)
     if wall.temperature:
         T = wall.temperature(points, t=t)
@@ -52,7 +54,14 @@ def wall_totals(
     if not least > 0:
         raise StepFailed(f"the temperature of the wall {name!r} is no longer positive ({least:.3g})")
     totals = (weights * flux).sum(), np.vdot(weights, flux / T), np.vdot(weights, T), weights.sum()
-    return WallTotals(*map(float, totals))
+    return WallTotals(*map(float, totals), work)  # type: ignore[call-arg]
+
+
+def _work(report: WallState | Sequence[WallState] | None) -> float:
+    stages = [report] if isinstance(report, WallState) else report or []
+    if not stages or any(stage.work is None for stage in stages):
+        return math.nan
+    return sum(stage.share * float(np.sum(stage.weights * shapes.check_work(stage))) for stage in stages)
 
 
 def _samples(case: Case, name: str, report: WallState | Sequence[WallState] | None, end: float) -> _Samples:
@@ -60,7 +69,8 @@ def _samples(case: Case, name: str, report: WallState | Sequence[WallState] | No
     given = report if isinstance(report, Sequence) else [report]
     stages = [shapes.check_wall(name, stage, dimension, needs_flux) for stage in given or [None]]
     times = [end - case.dt / 2 if stage.t is None else stage.t for stage in stages]
-    _check_stages(name, [stage.share for stage in stages], [(t - end) / case.dt + 1 for t in times])
+    timing = [(t, stage.share) for t, stage in zip(times, stages, strict=True)]
+    shapes.check_timing(f"walls(), for the wall {name!r},", timing, end, case.dt)
     if len(stages) == 1:
         (only,) = stages
         return _Samples(only.points, only.weights, times[0], only.temperature, only.heat_flux)
@@ -71,15 +81,3 @@ def _samples(case: Case, name: str, report: WallState | Sequence[WallState] | No
         np.concatenate([stage.temperature.ravel() for stage in stages]),
         np.concatenate([np.ravel(stage.heat_flux) for stage in stages]) if needs_flux else None,  # type: ignore[arg-type]
     )
-
-
-def _check_stages(name: str, shares: Sequence[float], progress: Sequence[float]) -> None:
-    """`progress` is each stage's time, from 0 at the start of the step to 1 at its end."""
-    if not abs((total := math.fsum(shares)) - 1) <= 1e-9:
-        raise StepFailed(f"walls() gave shares that sum to {total:.10g} for the wall {name!r}, not to 1")
-    centre = math.fsum(share * each for share, each in zip(shares, progress, strict=True))
-    if not (-1e-6 <= centre <= 1 + 1e-6 and all(-_STEPS_OF_MEMORY <= each <= 2 for each in progress)):
-        raise StepFailed(
-            f"walls() gave stages of the wall {name!r} that lie outside the last step; "
-            "give each stage's own time as t, counted from the start of the run"
-        )

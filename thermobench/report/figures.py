@@ -35,6 +35,7 @@ def pictures(summary: Summary, folder: Path) -> Iterator[Picture]:
     reference = _reference_fields(summary, folder)
     for field in dict.fromkeys(["temperature", *case.get("figures", {}).get("contours", ())]):
         yield from maps.contours(title, runs, field, reference)
+    yield from maps.formula_contours(case, runs)
     if "exact" not in case:
         yield from histories.drift(title, runs)
         yield from histories.entropy_production(title, runs)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from thermobench.case.formula import Array
-from thermobench.case.parser import parse
+from thermobench.case.parameters import drawn_formula
 from thermobench.report.style import Drawn, Picture, legend_below, new_figure, text
 
 _ROUND_OFF = 1e-17
@@ -41,7 +41,9 @@ def drift(title: str, runs: Sequence[Drawn]) -> Iterator[Picture]:
         axes.set_ylim(_ROUND_OFF / 3, top)
     legend_below(figure)
     yield Picture(
-        "drift", "Relative drift of energy, net of the heat through the walls, and of mass.", figure
+        "drift",
+        "Relative drift of energy, net of what the walls and any sources exchange, and of mass.",
+        figure,
     )
 
 
@@ -83,7 +85,7 @@ def kinetic_energy(title: str, runs: Sequence[Drawn]) -> Iterator[Picture]:
 
 def against_theory(case: Mapping[str, Any], runs: Sequence[Drawn]) -> Iterator[Picture]:
     for index, (name, formula) in enumerate(case.get("figures", {}).get("theory", {}).items(), start=1):
-        theory, symbol = parse(str(formula), case["parameters"], ("t",)), _SYMBOLS.get(name, text(name))
+        theory, symbol = drawn_formula(formula, case["parameters"], ("t",)), _SYMBOLS.get(name, text(name))
         labels = [symbol, symbol if theory.constant == 0 else "distance from theory"]
         figure, (both, distance) = _panels(case["title"], labels)
         for run in (run for run in runs if name in run.stored.series):

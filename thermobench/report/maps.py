@@ -1,6 +1,7 @@
 """Fields over the domain: schemes across, resolutions down, one colour scale."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence, Set
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,15 +9,19 @@ from matplotlib.colors import SymLogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from thermobench.case.domain import cell_edges
+from thermobench.case.domain import cell_edges, grid_points
 from thermobench.case.formula import Array
-from thermobench.report.style import Drawn, Picture, new_figure
-from thermobench.run.gridded import nearest
+from thermobench.case.gridded import nearest
+from thermobench.case.parameters import drawn_formula
+from thermobench.report.style import Drawn, Picture, new_figure, text
 from thermobench.run.store import StoredRun
 
 _ACROSS = 4
 _SYMBOLS = {"temperature": "$T$", "density": r"$\rho$", "pressure": "$p$", "entropy": "$s$", "speed": "$|u|$"}
-
+_FIGURES_OF_OUR_OWN = (
+    *(*_SYMBOLS, "drift", "entropy-production", "entropy-map", "entropy-map-least"),
+    *("kinetic-energy", "profiles", "work-precision", "convergence"),
+)
 _MADE_OF = {
     "speed": {"velocity"},
     "pressure": {"density", "temperature"},
@@ -72,17 +77,44 @@ def contours(
         column = 1 + max(panel.column for panel in panels)
         grid = reference["x"], reference["z"], _as_plane(values, field)
         panels.append(Panel("reference", column, 0, *grid, float(reference["t"])))
+    yield _contoured(title, panels, field, _SYMBOLS[field], field.capitalize(), _plane_note(runs))
+
+
+def formula_contours(case: Mapping[str, Any], runs: Sequence[Drawn]) -> Iterator[Picture]:
+    """The fields of [figures.fields]. A name becomes a file's only as far as it is plain and unused."""
+    taken = set(_FIGURES_OF_OUR_OWN)
+    for name, given in case.get("figures", {}).get("fields", {}).items():
+        formula, panels = drawn_formula(given, case["parameters"], (*"xyzt", "rho", "T")), []
+        for run in runs:
+            axes = [
+                run.stored.read(f"fields/{letter}")
+                for letter in "xyz"
+                if letter in run.stored.names("fields")
+            ]
+            rho, T, t = (run.stored.read(f"fields/{each}", -1) for each in ("density", "temperature", "t"))
+            centres = [_cell_centres(run.stored, nodes, axis) for axis, nodes in enumerate(axes)]
+            chosen = np.ix_(*map(nearest, axes, centres))
+            values = formula(grid_points(centres), rho=rho[chosen], T=T[chosen], t=t) + 0 * rho[chosen]
+            panel = Panel(run.label, run.column, run.row, centres[0], centres[-1], _as_plane(values, ""), t)
+            panels += [panel] if min(panel.values.shape) > 1 and np.isfinite(panel.values).any() else []
+        file = re.sub(r"[^a-z0-9_]+", "-", name.casefold())[:60].strip("-") or "field"
+        while file in taken or file.startswith("theory"):
+            file = f"field-{file}"
+        taken.add(file)
+        if panels:
+            yield _contoured(case["title"], panels, file, text(name, 40), name, _plane_note(runs))
+
+
+def _contoured(title: str, panels: Sequence[Panel], name: str, symbol: str, words: str, note: str) -> Picture:
     scale = levels([panel.values for panel in panels])
     figure, places = _layout(title, panels)
     for panel, axes in zip(panels, places, strict=True):
         grid = panel.x, panel.z, panel.values
-        filled = axes.contourf(*grid, scale, cmap=colour_map(field))
+        filled = axes.contourf(*grid, scale, cmap=colour_map(name))
         axes.contour(*grid, scale, colors="black", linewidths=0.2, linestyles="solid", alpha=0.6)
     end = max(panel.t for panel in panels)
-    figure.colorbar(filled, ax=places, label=f"{_SYMBOLS[field]} at $t$ = {end:g}", **_bar(figure))
-    yield Picture(
-        field, f"{field.capitalize()} at t = {end:g}{_plane_note(runs)}, on one colour scale.", figure
-    )
+    figure.colorbar(filled, ax=places, label=f"{symbol} at $t$ = {end:g}", **_bar(figure))
+    return Picture(name, f"{words} at t = {end:g}{note}, on one colour scale.", figure)
 
 
 def entropy_maps(title: str, runs: Sequence[Drawn]) -> Iterator[Picture]:
@@ -110,16 +142,20 @@ def entropy_maps(title: str, runs: Sequence[Drawn]) -> Iterator[Picture]:
 
 def _through_cell_centres(panel: Panel, stored: StoredRun, field: str) -> Panel:
     """One value for each cell of a piecewise constant field, whose contours would be staircases."""
-    constant = stored.record.get("piecewise_constant")
-    if not constant or not _MADE_OF.get(field, {field}) <= set(constant["fields"]):
-        return panel
-    axes = []
-    for nodes, count in ((panel.x, constant["cells"][0]), (panel.z, constant["cells"][-1])):
-        low, high = cell_edges(nodes)[[0, -1]]
-        centres = low + (high - low) * (np.arange(count) + 0.5) / count
-        axes.append(centres if 1 < count < len(nodes) else nodes)
-    x, z = axes
+    made_of = _MADE_OF.get(field, {field})
+    x, z = (_cell_centres(stored, nodes, axis, made_of) for axis, nodes in ((0, panel.x), (-1, panel.z)))
     return panel._replace(x=x, z=z, values=panel.values[np.ix_(nearest(panel.z, z), nearest(panel.x, x))])
+
+
+def _cell_centres(
+    stored: StoredRun, nodes: Array, axis: int, made_of: Set[str] = _MADE_OF["pressure"]
+) -> Array:
+    """Along one axis; or the output grid's own nodes, unless the fields are constant on coarser cells."""
+    constant = stored.record.get("piecewise_constant")
+    if not constant or not made_of <= set(constant["fields"]) or not 1 < constant["cells"][axis] < len(nodes):
+        return nodes
+    (low, high), count = cell_edges(nodes)[[0, -1]], constant["cells"][axis]
+    return np.asarray(low + (high - low) * (np.arange(count) + 0.5) / count)
 
 
 def _plane_note(runs: Sequence[Drawn]) -> str:

@@ -1,28 +1,33 @@
 """One run as the parent plans it: a scheme and a case, checked, with the key that names its results."""
 
 import hashlib
+import math
 import platform
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, cached_property
 from importlib import metadata
 from typing import Any
 
 from thermobench.case.domain import Domain
+from thermobench.case.features import features_of
+from thermobench.case.gridded import GriddedFields
 from thermobench.case.model import Case
+from thermobench.case.scaled import scaled
 from thermobench.case.schema import PRESENTATION
 from thermobench.diagnostics.base import Diagnostic
 from thermobench.diagnostics.laws import LAWS
 from thermobench.errors import Declined, InputError, describe, describe_fault, located, unknown
-from thermobench.registry import installed
+from thermobench.registry import features_taken, installed
 from thermobench.run import limits
 from thermobench.run.files import strict_json
-from thermobench.run.gridded import GriddedFields
 from thermobench.run.sources import source_digest
-from thermobench.scheme import Scheme
+from thermobench.run.unscaled import Unscaled
+from thermobench.scheme import Scheme, Simulation
 from thermobench.spec import Choice
 
+_HOPELESS_CELLS = 10**7
 _LIBRARIES = ("thermobench", "numpy", "scipy", "sympy", "numba", "firedrake-fiat", "firedrake", "petsc4py")
 
 
@@ -76,6 +81,18 @@ class Job:
     def file(self) -> str:
         return f"runs/{self.stem}-{self.case.steps}.h5"
 
+    @cached_property
+    def scaled_case(self) -> Case:
+        """What the scheme receives."""
+        return scaled(self.case)
+
+    def start(self) -> Simulation:
+        """The scheme at work, in the case file's own units."""
+        simulation = self.scheme.start(self.scaled_case)
+        return (
+            simulation if self.scaled_case is self.case else Unscaled(simulation, self.case, self.scaled_case)
+        )
+
     def checked_load(self, ranks: int, launcher: str | None) -> float:
         """The bytes that the run takes on each machine. It is refused if they are not to be had."""
         with located(self.label):
@@ -108,7 +125,9 @@ def with_key(job: Job) -> Job:
     document = {key: value for key, value in job.case.document.items() if key not in PRESENTATION}
     document["time"] = job.case.dt
     if mesh := job.case.domain.mesh:
-        document["domain"] = mesh.digest
+        document["domain"] = mesh.digest, job.case.domain.length
+    if digest := job.case._flow.digest:
+        document["initial"] = digest
     document["parameters"] = sorted(document["parameters"].items())
     document["walls"] = sorted(document["walls"].items())
     sources = [source_digest(kind) for kind in (type(job.scheme), *job.diagnostics)]
@@ -132,17 +151,32 @@ def _prepare(job: Job, ranks: int) -> None:
         case.domain.cells(1)  # refuses n, whether or not the scheme could run here
     if ranks > 1 and not scheme.parallel:
         raise Declined("it runs on one rank; leave out --ranks")
-    job.scheme = scheme.prepare(case, ranks)
+    if job.n and job.n > 10**9:
+        raise InputError("n is beyond any machine's memory; lower it")
+    _require_length(job)
+    for name, words in features_of(case, job.n):
+        if name not in features_taken(type(scheme)):
+            remedy = "; choose an n that makes each side whole" if name == "stretched-cells" else ""
+            raise Declined(f"it does not take {words} (the feature {name}){remedy}")
+    job.scheme = scheme.prepare(job.scaled_case, ranks)
     if not isinstance(job.scheme, Scheme):
         job.scheme = scheme
         raise TypeError("prepare() must return the scheme")
-    if job.n:
-        if job.n > 10**9:
-            raise InputError("n is beyond any machine's memory; lower it")
-        case.domain.cells(job.n)
     job.claims = list(job.scheme.laws())
     if strangers := set(job.claims) - set(LAWS):
         raise TypeError(f"laws() gave an {unknown('law', min(strangers), LAWS)}")
-    job.memory = job.scheme.memory(case)
+    job.memory = job.scheme.memory(job.scaled_case)
     if not limits.could_fit(job.memory, ranks):
         limits.require_memory(job.memory, ranks)
+
+
+def _require_length(job: Job) -> None:
+    """A box in metres, with n meant for its height, has more cells than anyone intends."""
+    domain = job.case.domain
+    if not job.n or (cells := math.prod(domain.cells(job.n))) < _HOPELESS_CELLS:
+        return
+    if (side := min(domain.size)) > 10 * domain.length:
+        raise InputError(
+            f"n = {job.n} gives {cells:.2g} cells, since n counts cells along domain.length, which is "
+            f"{domain.length:g}; write length = {side:g} under [domain]"
+        )

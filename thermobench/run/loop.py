@@ -12,9 +12,9 @@ from thermobench.case.formula import Array
 from thermobench.case.model import Case
 from thermobench.case.validation import place
 from thermobench.diagnostics.base import Diagnostic
-from thermobench.diagnostics.snapshot import Snapshot
+from thermobench.diagnostics.snapshot import Snapshot, entropy_and_temperature
 from thermobench.errors import StepFailed, describe_fault
-from thermobench.scheme import Simulation
+from thermobench.scheme import Simulation, Stage
 
 Row = dict[str, float]
 
@@ -43,31 +43,30 @@ class TimeLoop:
         if not self._first:
             yield self._measure()
         while self.step < self.case.steps:
+            before = self._start_of_step() if self.case.is_supplied and not self.case.forced else None
             self.step += 1
             start, cpu = time.perf_counter(), time.process_time()
             self.simulation.step(self.case.time(self.step - 1))
             self.stepping_seconds += time.perf_counter() - start
             self.cpu_seconds += time.process_time() - cpu
-            yield self._measure()
+            yield self._measure(before)
 
     def failure(self, error: BaseException) -> str:
         return f"at t = {self.case.time(self.step):g}: {describe_fault(error)}"
 
-    def _measure(self) -> tuple[Snapshot, Row]:
-        now = Snapshot(
-            self.case,
-            self.simulation,
-            self.step,
-            self._first,
-            self._previous,
-            self._fixed,
-            self._is_stored(self.step),
-        )
+    def _start_of_step(self) -> Stage:
+        fields = self.simulation.state().fields
+        _, T = entropy_and_temperature(self.case.fluid.gas, fields)
+        return Stage(fields.velocity.copy(), T.copy(), self.case.time(self.step))
+
+    def _measure(self, before: Stage | None = None) -> tuple[Snapshot, Row]:
+        rows, stored = (self._first, self._previous), self._is_stored(self.step)
+        now = Snapshot(self.case, self.simulation, self.step, *rows, self._fixed, stored, before)
         _check_physical(now)
         if not self._first:
             _check_volume(now)
         # A fault of the scheme must surface here, and not be blamed on the first diagnostic to meet it.
-        _ = now.walls, now.audit
+        _ = now.walls, now.supply, now.audit
         row = {"t": now.t}
         for diagnostic in list(self._diagnostics):
             try:

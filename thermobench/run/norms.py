@@ -8,9 +8,9 @@ import numpy as np
 
 from thermobench.case.domain import Domain, grid_axes, grid_points
 from thermobench.case.formula import Array
+from thermobench.case.gridded import GriddedFields
 from thermobench.case.model import Case
 from thermobench.diagnostics.snapshot import sample
-from thermobench.run.gridded import GriddedFields
 from thermobench.scheme import Simulation
 
 ERRORS = ("error_velocity", "error_density", "error_entropy", "error_temperature")

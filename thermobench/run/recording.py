@@ -54,7 +54,7 @@ class Recording:
     def __init__(self, job: Job, folder: Path, scratch: Path, checkpoint: Path | None) -> None:
         started = time.perf_counter()
         self.job, self.case, self.scratch = job, job.case, scratch
-        self.simulation = job.scheme.start(job.case)
+        self.simulation = job.start()
         self.ranks = len(self.simulation.allgather(None))
         self.loop = TimeLoop(job.case, self.simulation, job.diagnostics, self._is_stored)
         self.grid = OutputGrid(job.case)

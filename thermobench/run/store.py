@@ -1,8 +1,6 @@
 """Reading the HDF5 file of one run."""
 
-import importlib.util
 import json
-import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
@@ -11,25 +9,11 @@ from typing import Any
 from urllib.parse import unquote
 
 from thermobench.case.formula import Array
+from thermobench.case.hdf5 import hdf5
 from thermobench.errors import InputError, describe
 
 FORMAT = 1
 CHECKPOINT_FORMAT = 1
-
-
-def hdf5() -> Any:
-    """The h5py module. A parallel build starts MPI when imported, after which mpiexec cannot be run."""
-    if "h5py" not in sys.modules and "mpi4py.MPI" not in sys.modules and importlib.util.find_spec("mpi4py"):
-        import mpi4py
-
-        wanted, mpi4py.rc.initialize = mpi4py.rc.initialize, False
-        try:
-            import h5py
-        finally:
-            mpi4py.rc.initialize = wanted
-    import h5py
-
-    return h5py
 
 
 def dataset_name(name: str) -> str:

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from thermobench.case.formula import Array
+from thermobench.case.hdf5 import hdf5
 from thermobench.run.files import replacing, strict_json
 from thermobench.run.loop import Row, as_series
-from thermobench.run.store import CHECKPOINT_FORMAT, FORMAT, dataset_name, hdf5
+from thermobench.run.store import CHECKPOINT_FORMAT, FORMAT, dataset_name
 
 Parts = Iterable[Mapping[str, Array]]
 

@@ -12,11 +12,12 @@ import numpy as np
 
 from thermobench.case.domain import Domain, grid_axes
 from thermobench.case.formula import Array
+from thermobench.case.gridded import GriddedFields
+from thermobench.case.hdf5 import hdf5
 from thermobench.case.model import Case
 from thermobench.case.physics import differences, physics
 from thermobench.errors import InputError, describe
-from thermobench.run.gridded import GriddedFields
-from thermobench.run.store import FORMAT, hdf5
+from thermobench.run.store import FORMAT
 
 _FIELDS = ("density", "temperature", "velocity")
 _ROUNDING = 1e-6  # relative; enough for single precision

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from thermobench.case.domain import grid_axes, grid_points
+from thermobench.case.gridded import GriddedFields
 from thermobench.case.loading import shipped_folder
 from thermobench.case.model import Case
 from thermobench.errors import InputError, located
 from thermobench.run.files import replacing
-from thermobench.run.gridded import GriddedFields
 from thermobench.spec import Spec
 from thermobench.studies.reference_file import Mismatch, read_reference
 

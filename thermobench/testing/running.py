@@ -37,7 +37,7 @@ def planned(scheme: Scheme, case: Case) -> Job:
 def started(job: Job, measured: bool = True) -> TimeLoop:
     # A scheme's advice about a case is meant for whoever chose that case.
     with warnings.catch_warnings(action="ignore", category=UserWarning):
-        return TimeLoop(job.case, job.scheme.start(job.case), job.diagnostics if measured else ())
+        return TimeLoop(job.case, job.start(), job.diagnostics if measured else ())
 
 
 def offered(scheme: Scheme, document: Document) -> Job:

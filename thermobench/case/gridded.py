@@ -33,13 +33,16 @@ class GriddedFields:
 
     def sample(self, points: Array, gas: Gas) -> dict[str, Array]:
         """The fields at points of shape (..., dimension), with the entropy if they decide it."""
-        starts = np.array([axis[0] for axis in self.axes])
-        wrapped = np.where(self.domain.periodic, starts + (points - starts) % self.domain.size, points)
-        values = {name: spline(wrapped) for name, spline in self._splines.items()}
+        values = {name: self.field_at(name, points) for name in self.fields}
         if {"density", "temperature"} <= values.keys():
             with np.errstate(all="ignore"):
                 values["entropy"] = gas.entropy(values["density"], values["temperature"])
         return values
+
+    def field_at(self, name: str, points: Array) -> Array:
+        starts = np.array([axis[0] for axis in self.axes])
+        wrapped = np.where(self.domain.periodic, starts + (points - starts) % self.domain.size, points)
+        return np.asarray(self._splines[name](wrapped))
 
     @cached_property
     def _splines(self) -> dict[str, Any]:
