@@ -16,7 +16,16 @@ class FiniteVolume(Scheme):
     """Implicit upwind finite volumes in density, velocity and temperature."""
 
     name = "finite-volume"
-    features = {"3d", "variable-coefficients", "rotation", "wall-data"}
+    features = {
+        "3d",
+        "variable-coefficients",
+        "rotation",
+        "wall-data",
+        "stretched-cells",
+        "slip-walls",
+        "moving-walls",
+        "sources",
+    }
     search = {"n": (4, 8), "xi": (0.5, "off")}
 
     n: int = Field(32, ge=1, description="cells per unit length")

@@ -11,7 +11,7 @@ from thermobench_finite_volume.grid import Grid
 from thermobench_implicit.lattice import Lattice
 
 
-class Stage(NamedTuple):
+class Values(NamedTuple):
     """The values at which a step takes its terms, between the old and the new ones."""
 
     rho: Array
@@ -27,26 +27,38 @@ class Equations:
         self.case, self.fluid, self.grid, self.form = case, case.fluid, grid, form
         self.cv = 1 / (case.fluid.gas.gamma - 1)
         self.directions = range(grid.dimension)
-        self.diffusion = 0.0 if xi is None else grid.h**xi
+        self.diffusion = [0.0 if xi is None else h**xi for h in grid.h]
         # The stress is a difference of differences, so it reaches two cells.
         self.lattice = Lattice(2 + grid.dimension, grid.shape, grid.periodic[::-1], reach=2)
         self.faces = [grid.face_centres(i) for i in self.directions]
         potential = case.fluid.potential
-        self.gravity = np.array([potential(2 * grid.centres - f) - potential(f) for f in self.faces]) / grid.h
+        self.gravity = np.array(
+            [
+                (potential(2 * grid.centres - f) - potential(f)) / h
+                for f, h in zip(self.faces, grid.h, strict=True)
+            ]
+        )
         omega = np.cross(case.fluid.rotation, np.eye(3)).T
         self.coriolis = 2 * (omega if grid.dimension == 3 else omega[::2, ::2])
         self.heated = [name for name, wall in case.walls.items() if wall.temperature or wall.heat_flux]
         self.wall_points = {name: self._wall_points(*side) for name, side in case.domain.sides.items()}
         self.old = self.old_conserved = np.zeros(self.lattice.shape)
+        self.sources = self._sources(0.0)
         self.set_time(0.0)
 
     def set_time(self, t: float) -> None:
         """Take the wall data and the sources at this time."""
-        self.t, self.sources = t, None
+        self.t = t
         self._wall_data: dict[str, Array] = {}
-        if sources := self.case.sources(self.grid.centres, t):
-            momentum = np.moveaxis(sources.momentum, -1, 0)
-            self.sources = np.array([sources.mass, sources.internal_energy / self.cv, *momentum])
+        self._wall_velocity = {
+            name: np.array([component(self.wall_points[name], t=t) for component in wall.velocity])
+            for name, wall in self.case.walls.items()
+            if wall.velocity
+        }
+        for name, velocity in self._wall_velocity.items():
+            velocity[self.case.domain.sides[name][0]] = 0  # not even rounding may cross the wall
+        if not self.case.steady_sources:
+            self.sources = self._sources(t)
 
     def start_from(self, old: Array) -> None:
         self.old = old.reshape(self.lattice.shape)
@@ -64,15 +76,14 @@ class Equations:
         change, at = self._stage(new)
         h = self.grid.h
         face_velocity = [self.grid.to_faces(np.add, at.u, i) for i in self.directions]
-        X = np.array([self.grid.to_cells(np.subtract, face_velocity[i], i) for i in self.directions])
-        X *= 1 / (2 * h)
+        X = self._gradient(at.u, face_velocity)
         Xi = self._stress(at, X)
 
         residual = change
         residual *= 1 / self.case.dt
         for i in self.directions:
             flux = self._beta(at.conserved, face_velocity[i][i] / 2, i)
-            flux[1] += self._gamma(at, i) * (1 / (self.cv * h))
+            flux[1] += self._gamma(at, i) * (1 / (self.cv * h[i]))
             residual += self.grid.to_cells(np.subtract, flux, i)
             residual[2:] += self._alpha(Xi[i], i)
         residual[1] -= np.einsum("ij...,ij...->...", Xi, X) * (1 / self.cv)
@@ -81,21 +92,26 @@ class Equations:
             residual[2:] += at.rho * np.tensordot(self.coriolis, at.u, 1)
         for name, (direction, end) in self.case.domain.sides.items():
             beside = self.grid.layer(direction, -end)
-            residual[2:][beside] += at.u[beside] / h**3
+            residual[2:][beside] += self._mismatch(name, at.u[beside]) / h[direction] ** 3
+            if self.case.walls[name].slip:
+                # The adjoint of the wall's part in X. It leaves the wall with no shear stress.
+                shear = _tangential(Xi[direction][beside], direction)
+                residual[2:][beside] += (2 * end - 1) / h[direction] * shear
             if name in self.heated:
-                residual[1][beside] += self._wall_flux(name, at.T[beside]) / (self.cv * h)
+                residual[1][beside] += self._wall_flux(name, at.T[beside]) / (self.cv * h[direction])
         if self.sources is not None:
             residual -= self.sources
         return residual.ravel()
 
     def walls(self, new: Array) -> dict[str, WallState]:
-        walls = {}
-        for name in self.heated:
+        walls, work = {}, self._work(new)
+        for name in dict.fromkeys([*self.heated, *work]):
             direction, end = self.case.domain.sides[name]
             beside = self.grid.layer(direction, -end)
             T = self.form.between(self.old[1][beside], new.reshape(self.lattice.shape)[1][beside])
-            areas = np.full(T.shape, self.grid.h ** (self.grid.dimension - 1))
-            walls[name] = WallState(self.wall_points[name], areas, T, self._wall_flux(name, T), self.t)
+            areas = np.full(T.shape, self.grid.face_area(direction))
+            flux = self._wall_flux(name, T) if name in self.heated else np.zeros(T.shape)
+            walls[name] = WallState(self.wall_points[name], areas, T, flux, self.t, work=work.get(name))
         return walls
 
     def budget(self, new: Array) -> Budget:
@@ -108,53 +124,92 @@ class Equations:
             carried = self._beta(self.form.between(before, after), grid.to_faces(np.add, at.u[i], i) / 2, i)
             transport += grid.to_cells(np.subtract, carried, i)
             conducted = self._gamma(at, i) * self._coldness(at.T, i)
-            conduction += grid.to_cells(np.subtract, conducted, i) / h
+            conduction += grid.to_cells(np.subtract, conducted, i) / h[i]
         for name, wall in self.walls(new).items():
             direction, end = self.case.domain.sides[name]
             T = self._wall_data[name] if self.case.walls[name].temperature else wall.temperature
             assert wall.heat_flux is not None
-            conduction[grid.layer(direction, -end)] += wall.heat_flux / (T * h)
-        volume = h**grid.dimension
+            conduction[grid.layer(direction, -end)] += wall.heat_flux / (T * h[direction])
         return Budget(
-            *(volume * term.ravel() for term in ((after - before) / self.case.dt, transport, conduction))
+            *(grid.volume * term.ravel() for term in ((after - before) / self.case.dt, transport, conduction))
         )
 
-    def _stage(self, new: Array) -> tuple[Array, Stage]:
+    def _stage(self, new: Array) -> tuple[Array, Values]:
         """The change in the conserved variables, and the values at which the terms are taken."""
         new = new.reshape(self.lattice.shape)
         change = _conserved(new)
         change -= self.old_conserved
         values = self.form.between(self.old, new)
         conserved = self.old_conserved + self.form.implicitness * change
-        return change, Stage(values[0], values[1], values[2:], conserved)
+        return change, Values(values[0], values[1], values[2:], conserved)
+
+    def _sources(self, t: float) -> Array | None:
+        if not (sources := self.case.sources(self.grid.centres, t)):
+            return None
+        momentum = np.moveaxis(sources.momentum, -1, 0)
+        return np.array([sources.mass, sources.internal_energy / self.cv, *momentum])
+
+    def _gradient(self, u: Array, face_sums: list[Array]) -> Array:
+        """X[i, j] = ∂u_j/∂x_i, from {u} on the faces and the fluid's velocity on the walls."""
+        X = np.array([self.grid.to_cells(np.subtract, face_sums[i], i) for i in self.directions])
+        for i, h in enumerate(self.grid.h):
+            X[i] *= 1 / (2 * h)
+        for name, (direction, end) in self.case.domain.sides.items():
+            wall, beside = self.case.walls[name], self.grid.layer(direction, -end)
+            if wall.slip or wall.velocity:
+                on_wall = _tangential(u[beside], direction) if wall.slip else self._wall_velocity[name]
+                X[direction][beside] += (2 * end - 1) / self.grid.h[direction] * on_wall
+        return X
+
+    def _mismatch(self, name: str, u: Array) -> Array:
+        """What a wall penalises of the velocity beside it."""
+        if self.case.walls[name].slip:
+            return u - _tangential(u, self.case.domain.sides[name][0])
+        return u - self._wall_velocity.get(name, 0.0)
+
+    def _work(self, new: Array) -> dict[str, Array]:
+        """Each moving wall's velocity times its whole force: the stress and the penalty."""
+        if not self._wall_velocity:
+            return {}
+        _, at = self._stage(new)
+        Xi = self._stress(
+            at, self._gradient(at.u, [self.grid.to_faces(np.add, at.u, i) for i in self.directions])
+        )
+        work = {}
+        for name, velocity in self._wall_velocity.items():
+            direction, end = self.case.domain.sides[name]
+            beside = self.grid.layer(direction, -end)
+            penalty = self._mismatch(name, at.u[beside]) / self.grid.h[direction] ** 2
+            work[name] = (velocity * ((2 * end - 1) * Xi[direction][beside] - penalty)).sum(axis=0)
+        return work
 
     def _alpha(self, traction: Array, direction: int) -> Array:
         """The paper's α(v, Ξ) = Σ ∫ {v}·[Ξ], which is −div Ξ."""
         jump = self.grid.to_faces(np.subtract, traction, direction)
         force = self.grid.to_cells(np.add, jump, direction)
-        force *= 1 / (2 * self.grid.h)
+        force *= 1 / (2 * self.grid.h[direction])
         return force
 
     def _beta(self, g: Array, normal_velocity: Array, direction: int) -> Array:
         """The face flux of the paper's β(f, g, u), over h: ({u}·n) {g} + (β_e + h^ξ) [g]."""
-        h = self.grid.h
-        upwind = (self.form.upwinding(normal_velocity) + self.diffusion) * (1 / h)
+        h = self.grid.h[direction]
+        upwind = (self.form.upwinding(normal_velocity) + self.diffusion[direction]) * (1 / h)
         flux, jump = self.grid.to_faces(np.add, g, direction), self.grid.to_faces(np.subtract, g, direction)
         flux *= normal_velocity * (1 / (2 * h))
         jump *= upwind
         flux += jump
         return flux
 
-    def _gamma(self, at: Stage, direction: int) -> Array:
+    def _gamma(self, at: Values, direction: int) -> Array:
         """The heat flux of the paper's γ(T, w) = Σ ∫ (κ/h) [T][w]."""
         kappa = self.fluid.conductivity
         conductivity: Array | float | None = kappa.constant
         if conductivity is None:
             rho, T = (self._face_mean(values, direction) for values in (at.rho, at.T))
             conductivity = kappa(self.faces[direction], rho=rho, T=T)
-        return conductivity / self.grid.h * self.grid.to_faces(np.subtract, at.T, direction)
+        return conductivity / self.grid.h[direction] * self.grid.to_faces(np.subtract, at.T, direction)
 
-    def _stress(self, at: Stage, X: Array) -> Array:
+    def _stress(self, at: Values, X: Array) -> Array:
         """Ξ = μ (X + Xᵀ) + ((ζ − 2μ/d) tr X − ρT) I."""
         mu, zeta = (self._coefficient(each, at) for each in (self.fluid.viscosity, self.fluid.bulk_viscosity))
         Xi = X + X.swapaxes(0, 1)
@@ -164,7 +219,7 @@ class Equations:
             Xi[i, i] += isotropic
         return Xi
 
-    def _coefficient(self, formula: Formula, at: Stage) -> Array | float:
+    def _coefficient(self, formula: Formula, at: Values) -> Array | float:
         return (
             formula(self.grid.centres, rho=at.rho, T=at.T) if formula.constant is None else formula.constant
         )
@@ -185,12 +240,19 @@ class Equations:
         assert formula
         if name not in self._wall_data or "T" in formula.variables:
             self._wall_data[name] = formula(self.wall_points[name], t=self.t, T=T)
-        return (T - self._wall_data[name]) / self.grid.h**2 if wall.temperature else self._wall_data[name]
+        h = self.grid.h[self.case.domain.sides[name][0]]
+        return (T - self._wall_data[name]) / h**2 if wall.temperature else self._wall_data[name]
 
     def _wall_points(self, direction: int, end: int) -> Array:
         points = self.grid.centres.take(-end, axis=self.grid.dimension - 1 - direction)
         points[..., direction] = end * self.case.domain.size[direction]
         return points
+
+
+def _tangential(vectors: Array, normal: int) -> Array:
+    along = vectors.copy()
+    along[normal] = 0
+    return along
 
 
 def _conserved(state: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Squares or cubes, and differences across their faces."""
+"""Rectangles or cuboids, and differences across their faces."""
 
 import math
 from typing import Any
@@ -12,16 +12,24 @@ class Grid:
     """Arrays end in the axes (z, [y,] x). A face has the index of the cell below it; a wall has no face."""
 
     def __init__(self, case: Case, n: int) -> None:
-        self.h, self.dimension, self.periodic = 1 / n, case.domain.dimension, case.domain.periodic
-        self.shape = case.domain.cells(n)[::-1]
-        self.centres = (np.moveaxis(np.indices(self.shape)[::-1], 0, -1) + 0.5) / n
+        domain = case.domain
+        self.dimension, self.periodic, self.shape = domain.dimension, domain.periodic, domain.cells(n)[::-1]
+        per_length = (
+            np.divide(domain.cells(n), domain.size) if domain.is_stretched(n) else np.full(self.dimension, n)
+        )
+        self.h: list[float] = (1 / per_length).tolist()
+        self.volume = math.prod(self.h)
+        self.centres = (np.moveaxis(np.indices(self.shape)[::-1], 0, -1) + 0.5) / per_length
 
     @staticmethod
     def layer(direction: int, index: int | slice) -> tuple[Any, ...]:
         return (..., index, *[slice(None)] * direction)
 
     def face_centres(self, direction: int) -> Array:
-        return self.centres + self.h / 2 * np.eye(self.dimension)[direction]
+        return self.centres + self.h[direction] / 2 * np.eye(self.dimension)[direction]
+
+    def face_area(self, direction: int) -> float:
+        return math.prod(h for i, h in enumerate(self.h) if i != direction)
 
     def to_faces(self, combine: np.ufunc, values: Array, direction: int) -> Array:
         """combine(below, above) on each face, and 0 where the box is closed."""

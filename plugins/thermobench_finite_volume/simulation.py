@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from thermobench import Array, Budget, Case, Fields, Simulation, State, WallState
+from thermobench import Array, Budget, Case, Fields, Simulation, Stage, State, WallState
 from thermobench_finite_volume.equations import Equations
 from thermobench_finite_volume.forms import Form
 from thermobench_finite_volume.grid import Grid
@@ -20,7 +20,7 @@ class FiniteVolumeSimulation(Simulation):
         self.stepper = BoxStepper(self.equations, state.ravel())
         self.dofs = state.size
         self._points = self.grid.centres.reshape(-1, 1, self.grid.dimension)
-        self._weights = np.full(self._points.shape[:2], self.grid.h**self.grid.dimension)
+        self._weights = np.full(self._points.shape[:2], self.grid.volume)
 
     def step(self, t: float) -> None:
         self.equations.set_time(t + self.equations.form.implicitness * self.case.dt)
@@ -40,6 +40,11 @@ class FiniteVolumeSimulation(Simulation):
 
     def walls(self) -> dict[str, WallState]:
         return self.equations.walls(self.stepper.state)
+
+    def stages(self) -> list[Stage]:
+        values = self.equations.form.between(self.equations.old.ravel(), self.stepper.state)
+        _, T, *u = values.reshape(-1, *self._weights.shape)
+        return [Stage(np.stack(u, axis=-1), T, self.equations.t)]
 
     def budget(self) -> Budget:
         return self.equations.budget(self.stepper.state)
