@@ -21,6 +21,18 @@ class Variational(Scheme):
 
     name = "variational"
     parallel = True
+    features = (
+        "3d",
+        "meshes",
+        "equation-of-state",
+        "variable-coefficients",
+        "rotation",
+        "wall-data",
+        "stretched-cells",
+        "slip-walls",
+        "moving-walls",
+        "sources",
+    )
     search = {
         "n": (3, 4),
         "r": (1, 2, 3),
@@ -29,7 +41,7 @@ class Variational(Scheme):
         "sharpness": (10, 0, 100),
     }
 
-    n: int = Field(8, ge=1, description="squares per unit length")
+    n: int = Field(8, ge=1, description="cells per unit length")
     r: int = Field(2, ge=1, le=10, description="degree of the velocity")
     q: int = Field(1, ge=0, le=10, description="degree of density and entropy")
     penalty: float = Field(0.01, ge=0, description="interior penalty over the conductivity")

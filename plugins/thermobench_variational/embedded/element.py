@@ -12,22 +12,22 @@ from thermobench_variational.shared import quadrature
 # The triangle (0,0), (1,0), (0,1), and its edges: the diagonal, the upright one and the level one.
 _EDGE_STARTS = np.array([[1.0, 0.0], [0.0, 0.0], [0.0, 0.0]])
 _EDGE_VECTORS = np.array([[-1.0, 1.0], [0.0, 1.0], [1.0, 0.0]])
-NORMALS = np.array([[0.5**0.5, 0.5**0.5], [-1.0, 0.0], [0.0, -1.0]])
+_OUTWARD = np.array([[1.0, 1.0], [-1.0, 0.0], [0.0, -1.0]])
 
 
 class Element:
     """Tables have the axes (point, basis function). Those with slopes stack value, ∂x and ∂z."""
 
-    def __init__(self, n: int, r: int, q: int, degree: int) -> None:
-        triangle, h = ufc_simplex(2), 1 / n
-        self.h = h
+    def __init__(self, spacing: tuple[float, ...], r: int, q: int, degree: int) -> None:
+        triangle, (hx, hz) = ufc_simplex(2), spacing
+        self.spacing = np.array(spacing)
         self._velocity = Lagrange(triangle, r, variant="equispaced")
         self._scalar = ONPolynomialSet(triangle, q)
         nodes = [next(iter(node.get_point_dict())) for node in self._velocity.dual_basis()]
         self.nodes = np.rint(np.array(nodes) * r).astype(int)
 
         self.points, weights = quadrature(2, degree)
-        self.weights = weights * h * h
+        self.weights = weights * hx * hz
         # Orthonormal in the rule itself, so that π is exactly a product; the first function is 1.
         share = weights / weights.sum()
         raw = self._scalar.tabulate(self.points)[0, 0]
@@ -41,11 +41,12 @@ class Element:
 
         along, weights = quadrature(1, degree)
         order = np.argsort(along[:, 0])
-        self.edge_lengths = h * np.linalg.norm(_EDGE_VECTORS, axis=1)
+        self.edge_lengths = np.linalg.norm(_EDGE_VECTORS * self.spacing, axis=1)
         self.edge_points = _EDGE_STARTS[:, None] + along[order] * _EDGE_VECTORS[:, None]
         self.edge_weights = np.outer(self.edge_lengths, weights[order])
         on_edges = self.edge_points.reshape(-1, 2)
-        nx, nz = np.repeat(NORMALS, len(weights), axis=0).T[:, :, None]
+        normals = _OUTWARD * [hz, hx] / self.edge_lengths[:, None]
+        nx, nz = np.repeat(normals, len(weights), axis=0).T[:, :, None]
         value, by_x, by_z = self.scalar_at(on_edges, slopes=True)
         self.trace = np.stack([value, nx * by_x + nz * by_z])
         """The value and the outward derivative."""
@@ -64,8 +65,8 @@ class Element:
         ]
 
     def _tables(self, jet: dict[tuple[int, int], Array]) -> list[Array]:
-        orders = [order for order in ((0, 0), (1, 0), (0, 1)) if order in jet]
-        return [np.ascontiguousarray(jet[order].T) / self.h ** sum(order) for order in orders]
+        lengths = {(0, 0): 1.0, (1, 0): self.spacing[0], (0, 1): self.spacing[1]}
+        return [np.ascontiguousarray(jet[order].T) / h for order, h in lengths.items() if order in jet]
 
 
 element_for = lru_cache(64)(Element)

@@ -17,7 +17,7 @@ from thermobench_variational.embedded.mesh import BoxMesh
 from thermobench_variational.embedded.midpoint import Coefficients, Traces
 from thermobench_variational.embedded.patches import Patch, patches
 from thermobench_variational.embedded.thermodynamics import Tangent
-from thermobench_variational.embedded.walls import HeatedWall
+from thermobench_variational.embedded.walls import HeatedWall, MovingWall
 from thermobench_variational.options import Options, wall_penalty
 from thermobench_variational.shared import unknown_sizes
 
@@ -32,21 +32,31 @@ class Equations:
             for name, wall in case.walls.items()
             if wall.temperature or wall.heat_flux
         }
+        self.moving_walls = {name: MovingWall(name, case, mesh) for name in mesh.driven}
+        self._sources_are_set = False
         self._pairs = mesh.plus, mesh.minus
         self._penalty = options.penalty / mesh.facet_lengths
         self._omega = -case.fluid.rotation[1]
         # Each equation tested with each slot's basis functions.
         self._momentum, self._scalars = work_array(*self.step.u.shape), work_array(*self.step.old.shape)
         self._mass, self._entropy = self._scalars
+        self.middle = 0.0
+        """The time at the middle of the step."""
         self.temperature = np.empty(0)
         """T at the evaluated state, with the axes (cell, point)."""
 
     def set_time(self, t: float) -> None:
-        """Take the wall data and the sources at this time, the middle of the step."""
+        """For the step from t: the walls' velocity at its end, and all other data at its middle."""
+        self.middle = t + self.case.dt / 2
         for wall in self.walls.values():
-            wall.set_time(t)
+            wall.set_time(self.middle)
+        for moving in self.moving_walls.values():
+            moving.set_time(t + self.case.dt)
+        if self._sources_are_set:
+            return
+        self._sources_are_set = self.case.steady_sources
         for f in self.patches:
-            if sources := self.case.sources(f.points, t):
+            if sources := self.case.sources(f.points, self.middle):
                 f.sources = (
                     (f.by_slot(sources.momentum.T) * f.turn).reshape(2, -1),
                     sources.mass,
@@ -70,10 +80,13 @@ class Equations:
                 patch.tangent = None
 
     def evaluate(self, new: Array) -> None:
-        self.step.end_at(new)
-        for patch in self.patches:
-            patch.evaluate()
-        self.traces.evaluate()
+        if self.moving_walls:
+            self.residual(new)  # for their forces
+        else:
+            self.step.end_at(new)
+            for patch in self.patches:
+                patch.evaluate()
+            self.traces.evaluate()
         self.temperature = (self.element.values @ self.step.midpoint[3, :, self.mesh.real]).T
 
     def residual(self, new: Array) -> Array:
@@ -90,15 +103,17 @@ class Equations:
 
         mesh, residual = self.mesh, np.empty(new.size)
         scatter(self._momentum.reshape(-1), mesh.nodes, mesh.node_signs, residual[: mesh.velocity_size])
-        residual[mesh.wall_nodes] = new[mesh.wall_nodes]
-        mesh.scalars(residual)[:] = self._scalars[..., mesh.real]
+        residual[mesh.held_at_zero] = new[mesh.held_at_zero]
+        for wall in self.moving_walls.values():
+            wall.constrain(new, residual)
+        mesh.set_scalars(residual, self._scalars[..., mesh.real])
         return residual
 
     def scale(self, state: Array) -> Array:
         rho, s = self.mesh.scalars(state)
         speed, *sizes = unknown_sizes(self.case.fluid.gas, rho[0], s[0])
         scale = np.full(state.size, speed.max() + np.abs(state[: self.mesh.velocity_size]).max())
-        self.mesh.scalars(scale)[:] = np.array(sizes)[:, None]
+        self.mesh.set_scalars(scale, np.repeat(np.array(sizes)[:, None], len(rho), axis=1))
         return scale
 
     def budget(self) -> Budget:

@@ -2,12 +2,13 @@
 
 from collections import deque
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from thermobench import Array, Budget, Case, Fields, Simulation, State, WallState
+from thermobench import Array, Budget, Case, Fields, Simulation, Stage, State, WallState
 from thermobench_implicit.box import BoxStepper
 from thermobench_variational.advice import advising
 from thermobench_variational.embedded.element import element_for
@@ -21,11 +22,14 @@ from thermobench_variational.shared import quadrature, require_positive
 class EmbeddedSimulation(Simulation):
     def __init__(self, case: Case, options: Options) -> None:
         self.case, self.options = case, options
-        self.element = element_for(options.n, options.r, options.q, working_degree(options))
+        self.element = element_for(
+            case.domain.spacing(options.n), options.r, options.q, working_degree(options)
+        )
         self.mesh = BoxMesh(case, options, self.element)
         self.dofs = self.mesh.dofs
         self.equations = Equations(case, options, self.mesh)
         self.stepper = BoxStepper(self.equations, self._projection(initial_degree(options)))
+        self._old = self.stepper.state
         self._points = self.mesh.physical(self.element.points, self.mesh.real).transpose(1, 0, 2)
         self._weights = np.repeat(self.element.weights[:, None], self.mesh.cells, axis=1).T
         with np.errstate(all="ignore"):
@@ -35,7 +39,8 @@ class EmbeddedSimulation(Simulation):
 
     def step(self, t: float) -> None:
         equations = self.equations
-        equations.set_time(t + self.case.dt / 2)
+        equations.set_time(t)
+        self._old = self.stepper.state
         with advising(self, self.case, self.options):
             self.stepper.advance()
             equations.evaluate(self.stepper.state)
@@ -58,7 +63,17 @@ class EmbeddedSimulation(Simulation):
 
     def walls(self) -> dict[str, WallState]:
         traces = self.equations.traces
-        return {name: wall.state(traces.rho, traces.T) for name, wall in self.equations.walls.items()}
+        walls = {name: wall.state(traces.rho, traces.T) for name, wall in self.equations.walls.items()}
+        for name, wall in self.equations.moving_walls.items():
+            moving = wall.state(self._old, self.stepper.state, traces.T)
+            walls[name] = replace(walls.get(name, moving), work=moving.work)
+        return walls
+
+    def stages(self) -> list[Stage]:
+        equations, real = self.equations, self.mesh.real
+        values = self.element.velocity[: len(self.element.points)]
+        velocity = values @ (equations.step.u[..., real] * self.mesh.turn[real])
+        return [Stage(velocity.T, equations.temperature, equations.middle)]
 
     def budget(self) -> Budget:
         return self.equations.budget()
@@ -79,7 +94,7 @@ class EmbeddedSimulation(Simulation):
         return nodal[..., mesh.real]
 
     def _projection(self, degree: int) -> Array:
-        """The L² projection of the initial state."""
+        """The L² projection of the initial state, among the velocities that the walls allow at t = 0."""
         mesh, element = self.mesh, self.element
         points, weights = quadrature(2, degree)
         initial = self.case.initial(mesh.physical(points))
@@ -91,9 +106,12 @@ class EmbeddedSimulation(Simulation):
         loads = (velocity.T * weights) @ (initial.velocity.transpose(2, 0, 1) * mesh.turn)
         cell_mass = sparse.csr_array(np.kron(np.eye(2), velocity.T * weights @ velocity))
         mass = to_cells.T @ sparse.kron(cell_mass, sparse.eye_array(mesh.slots), format="csr") @ to_cells
-        mass += sparse.diags_array(1.0 * (mass.diagonal() == 0))
-        nodal = splu(mass.tocsc(), "MMD_AT_PLUS_A", options={"SymmetricMode": True}).solve(
-            to_cells.T @ loads.ravel()
-        )
-        scalars = projector @ np.array([initial.density, initial.entropy])[..., mesh.real]
-        return np.concatenate([nodal, scalars.ravel()])
+        state = np.zeros(mesh.size)
+        nodal, free = state[: mesh.velocity_size], mass.diagonal() != 0
+        for wall in self.equations.moving_walls.values():
+            nodal[wall.unknowns], free[wall.unknowns] = wall.velocity, False
+        if free.any():
+            factors = splu(mass[free][:, free].tocsc(), "MMD_AT_PLUS_A", options={"SymmetricMode": True})
+            nodal[free] = factors.solve((to_cells.T @ loads.ravel() - mass @ nodal)[free])
+        mesh.set_scalars(state, projector @ np.array([initial.density, initial.entropy])[..., mesh.real])
+        return state

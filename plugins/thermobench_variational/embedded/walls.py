@@ -1,4 +1,6 @@
-"""The terms of a wall that is not insulated."""
+"""The terms of walls that pass heat, and the data and work of those that move."""
+
+import numpy as np
 
 from thermobench import Array, Case, WallState
 from thermobench_variational.embedded.mesh import BoxMesh
@@ -9,7 +11,8 @@ class HeatedWall:
         self.wall, self.conductivity = case.walls[name], case.fluid.conductivity
         self.entries, self.cells, self.weights = mesh.wall(name)
         self.points = mesh.trace_points()[self.entries]
-        self.penalty = penalty / mesh.element.h
+        axis, _ = case.domain.sides[name]
+        self.penalty = penalty / mesh.element.edge_lengths[1 + axis]
         formula = self.wall.temperature or self.wall.heat_flux
         assert formula
         self.formula = formula
@@ -49,3 +52,30 @@ class HeatedWall:
     def _kappa(self, rho: Array, f: Array) -> Array | float:
         constant = self.conductivity.constant
         return self.conductivity(self.points, rho=rho[self.entries], T=f) if constant is None else constant
+
+
+class MovingWall:
+    def __init__(self, name: str, case: Case, mesh: BoxMesh) -> None:
+        axis, _ = case.domain.sides[name]
+        self._formula = case.walls[name].velocity[1 - axis]
+        self.unknowns, self._nodes = mesh.driven[name]
+        self._entries, _, self._weights = mesh.wall(name)
+        self._points = mesh.trace_points()[self._entries]
+        self.velocity = self._formula(self._nodes, t=0.0)
+        """Along the wall, at its nodes."""
+        self._reaction = np.zeros(len(self.unknowns))
+
+    def set_time(self, t: float) -> None:
+        if "t" in self._formula.variables:
+            self.velocity = self._formula(self._nodes, t=t)
+
+    def constrain(self, new: Array, residual: Array) -> None:
+        """Replace the momentum equation at the wall's nodes. What is left of it there is the wall's force."""
+        self._reaction = residual[self.unknowns]
+        residual[self.unknowns] = new[self.unknowns] - self.velocity
+
+    def state(self, old: Array, new: Array, T: Array) -> WallState:
+        """The work of the last residual's force, spread evenly: only its integral has a meaning."""
+        power = self._reaction @ (old[self.unknowns] + new[self.unknowns]) / 2
+        work = np.full(len(self._weights), power / self._weights.sum())
+        return WallState(self._points, self._weights, T[0][self._entries], work=work)
