@@ -1,6 +1,7 @@
 """A finite volume scheme of first or second order, and the slips that people make in such a scheme."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -50,11 +51,20 @@ SLIPS = {
     "lower wall flux has the wrong sign": "wall-flux",
     "wall flux is frozen": "wall-flux",
     "wall flux keeps its first temperature": "wall-flux",
+    "free-slip walls stick": "slip-walls",
+    "free-slip walls let the gas through": "slip-walls",
+    "the wall's velocity lacks the mirror's 2": "moving-walls",
+    "wall velocity times 1.1": "moving-walls",
+    "wall velocity is frozen": "moving-walls",
+    "sources are per mass": "sources",
+    "the force does no work": "sources",
+    "sources are frozen": "sources",
 }
 
 
 class Slipping(tb.Scheme):
     name = "slipping"
+    features = {"variable-coefficients", "rotation", "wall-data", "slip-walls", "moving-walls", "sources"}
     search = {"n": (4, 8)}
 
     n: int = 16
@@ -67,8 +77,6 @@ class Slipping(tb.Scheme):
         return ["mass"]
 
     def prepare(self, case, ranks):
-        if case.domain.mesh or case.domain.dimension != 2 or not case.fluid.gas.gamma:
-            raise tb.Declined("it takes a perfect gas in 2D boxes")
         if self.boxes != "any" and case.domain.periodic != tuple(axis in self.boxes for axis in "xz"):
             raise tb.Declined(f"its boxes are periodic in {self.boxes or 'no direction'}")
         return self
@@ -144,23 +152,36 @@ class Volumes(tb.Simulation):
             kappa * self.factor({"kappa times 1.25": 1.25, "kappa is a diffusivity": rho * self.cv}),
         )
 
-    def padded(self, values, mirror=lambda axis, end: 1):
+    def padded(self, values, mirrored=lambda axis, end, layer: layer):
         for axis, periodic in enumerate(self.case.domain.periodic):
             first, last = values.take([0], axis - 2), values.take([-1], axis - 2)
-            ends = (last, first) if periodic else (mirror(axis, 0) * first, mirror(axis, 1) * last)
+            ends = (last, first) if periodic else (mirrored(axis, 0, first), mirrored(axis, 1, last))
             values = np.concatenate([ends[0], values, ends[1]], axis - 2)
         return values
 
-    def mirror(self, axis, end):
-        slips = self.slip == "walls slip" or (self.slip == "the right wall slips" and (axis, end) == (0, 1))
-        return np.where((np.arange(2) != axis) & slips, 1, -1)[:, None, None]
+    def mirrored(self, t, axis, end, u):
+        wall = self.case.walls[(("left", "right"), ("bottom", "top"))[axis][end]]
+        slips = wall.slip and self.slip != "free-slip walls stick"
+        slips |= self.slip == "walls slip" or (self.slip == "the right wall slips" and (axis, end) == (0, 1))
+        if wall.slip and self.slip == "free-slip walls let the gas through":
+            return u
+        ghost = np.where((np.arange(2) != axis) & slips, 1, -1)[:, None, None] * u
+        if wall.velocity:
+            along = (np.arange(u.shape[2 - axis]) + 0.5 - axis) * self.h
+            points = np.insert(along[:, None], axis, end * self.case.domain.size[axis], axis=1)
+            when = t * self.factor({"wall velocity is frozen": 0})
+            factor = self.factor(
+                {"the wall's velocity lacks the mirror's 2": 0.5, "wall velocity times 1.1": 1.1}
+            )
+            ghost += 2 * factor * np.reshape([each(points, t=when) for each in wall.velocity], u.shape)
+        return ghost
 
     def rate(self, U, t, share):
         h, (rho, inner_u, T) = self.h, self.primitive(U)
         if not (rho.min() > 0 and T.min() > 0):
             raise tb.StepFailed("the density or the temperature is no longer positive")
         rho, T, mu, zeta, kappa = self.padded(np.array([rho, T, *self.coefficients(rho, T)]))
-        u = self.padded(inner_u, self.mirror)
+        u = self.padded(inner_u, partial(self.mirrored, t))
         conserved = rho * np.array([T**0, *u, self.cv * T + (u * u).sum(axis=0) / 2])
         slopes, rate = np.array(np.gradient(u, h, axis=(1, 2))), np.zeros(U.shape)
         for axis in (0, 1):
@@ -186,10 +207,13 @@ class Volumes(tb.Simulation):
         omega *= self.factor({"Coriolis lacks its 2": 0.5, "Coriolis turns the other way": -1})
         rate[1:3] += U[0] * self.gravity + 2 * omega * np.array([U[2], -U[1]])
         rate[3] += (U[1:3] * self.gravity).sum(axis=0) * self.factor({"gravity does no work": 0})
-        if f := self.case.sources(self.points, t):
+        if f := self.case.sources(self.points, t * self.factor({"sources are frozen": 0})):
             force = np.moveaxis(f.momentum, -1, 0)
             work = (inner_u * (force - inner_u * f.mass / 2)).sum(axis=0)
-            rate += np.array([f.mass, *force, f.internal_energy + work])
+            work *= self.factor({"the force does no work": 0})
+            rate += np.array([f.mass, *force, f.internal_energy + work]) * self.factor(
+                {"sources are per mass": U[0]}
+            )
         return rate
 
     def inviscid_flux(self, conserved, u, p, axis):

@@ -90,7 +90,7 @@ class Simulation(ABC):
         """Every wall that moves or is not insulated, by name: over the whole step, or stage by stage."""
         return {}
 
-    def stages(self) -> Sequence[Stage] | None:
+    def source_stages(self) -> Sequence[Stage] | None:
         """For a case with sources. Without them the core takes the mean of the old and the new state."""
         return None
 

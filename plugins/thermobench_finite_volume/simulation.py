@@ -41,7 +41,7 @@ class FiniteVolumeSimulation(Simulation):
     def walls(self) -> dict[str, WallState]:
         return self.equations.walls(self.stepper.state)
 
-    def stages(self) -> list[Stage]:
+    def source_stages(self) -> list[Stage]:
         values = self.equations.form.between(self.equations.old.ravel(), self.stepper.state)
         _, T, *u = values.reshape(-1, *self._weights.shape)
         return [Stage(np.stack(u, axis=-1), T, self.equations.t)]

@@ -144,3 +144,19 @@ def test_walls_that_are_reported_stage_by_stage_keep_the_energy():
 def test_the_original_finite_volume_scheme_agrees_with_independent_code(options, kinetic, drift):
     metrics = simulate("rb-flux", f"finite-volume:form=original:{options}").metrics
     np.testing.assert_allclose([metrics["kinetic_energy"], metrics["energy_drift"]], [kinetic, drift], 1e-5)
+
+
+def test_a_scheme_that_differences_with_the_wrong_spacing_is_caught_on_stretched_cells():
+    class OneSpacing(Slipping):
+        """Its cells have the right sides, and its rates are those of a mesh with the last axis's."""
+
+        features = {"stretched-cells"}
+
+        def start(self, case):
+            simulation = expand_one(f"finite-volume:n={self.n}").scheme.start(case)
+            hx, hz = case.domain.spacing(self.n)
+            simulation.equations.case = dataclasses.replace(case, dt=case.dt * hx / hz)
+            return simulation
+
+    assert verdict(expand_one("finite-volume").scheme, "stretched-cells")["passed"]
+    assert verdict(OneSpacing(), "stretched-cells")["passed"] is False

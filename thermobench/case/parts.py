@@ -25,7 +25,7 @@ class Fields:
 
 @dataclass(frozen=True, eq=False)
 class Sources:
-    """What heating, a body force or a manufactured solution add to the right of each balance, per volume and time."""
+    """What heating, a force or a manufactured solution add to each balance, per volume and time."""
 
     mass: Array
     momentum: Array

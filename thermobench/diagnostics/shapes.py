@@ -73,9 +73,9 @@ def check_work(wall: WallState) -> Array:
 
 
 def check_stage(stage: Stage, shape: tuple[int, ...]) -> None:
-    _expect_type("stages()", stage, Stage)
-    _expect("stages()", "velocity", stage.velocity, shape)
-    _expect("stages()", "temperature", stage.temperature, shape[:-1])
+    _expect_type("source_stages()", stage, Stage)
+    _expect("source_stages()", "velocity", stage.velocity, shape)
+    _expect("source_stages()", "temperature", stage.temperature, shape[:-1])
 
 
 def check_timing(call: str, stages: Sequence[tuple[float, float]], end: float, dt: float) -> None:

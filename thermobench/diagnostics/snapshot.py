@@ -207,7 +207,7 @@ class Snapshot:
         """The `heat`, `work` and `entropy` that the case's sources gave each cell in the last step."""
         if (before := self._before) is None:
             return None
-        stages = self._simulation.stages()
+        stages = self._simulation.source_stages()
         if stages is None:
             velocity, T = (before.velocity + self.velocity) / 2, (before.temperature + self.temperature) / 2
             stages = [Stage(velocity, T, (before.t + self.t) / 2)]

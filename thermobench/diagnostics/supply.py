@@ -23,7 +23,7 @@ def supply(case: Case, points: Array, weights: Array, stages: Sequence[Stage], e
     """From the case's own formulas, at the scheme's stages of the step that ends at `end`."""
     for stage in stages:
         shapes.check_stage(stage, points.shape)
-    shapes.check_timing("stages()", [(stage.t, stage.share) for stage in stages], end, case.dt)
+    shapes.check_timing("source_stages()", [(stage.t, stage.share) for stage in stages], end, case.dt)
     totals = np.zeros((3, len(weights)))
     for stage in stages:
         sources = case.sources(points, stage.t)

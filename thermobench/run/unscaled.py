@@ -62,8 +62,8 @@ class Unscaled(Simulation):
             for name, report in self._inner.walls().items()
         }
 
-    def stages(self) -> list[Stage] | None:
-        if (stages := self._inner.stages()) is None:
+    def source_stages(self) -> list[Stage] | None:
+        if (stages := self._inner.source_stages()) is None:
             return None
         units = self._units
         return [

@@ -52,6 +52,14 @@ _INGREDIENTS: dict[str, list[Callable[[Setting], dict[str, Document] | None]]] =
         lambda at: _on_walls(at, {"temperature": "1.5 + t"}),
         lambda at: _on_walls(at, {"heat_flux": "0.01 * T * cos(t)"}),
     ],
+    "stretched-cells": [lambda at: {"domain": {"size": [3.37] + [3] * (len(at.axes) - 1)}}],
+    "slip-walls": [lambda at: _on_walls(at, at.passive | {"velocity": "slip"})],
+    "moving-walls": [
+        lambda at: _on_walls(
+            at, at.passive | {"velocity": [0.1 * (axis not in at.walled[-1:]) for axis in at.axes]}
+        )
+    ],
+    "sources": [lambda at: {"sources": {"heat": 0.1}}],
 }
 _known: dict[tuple[type, str, int], Scope] = {}
 

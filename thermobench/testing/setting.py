@@ -26,16 +26,20 @@ class Setting:
         return tuple(axis for axis in self.axes if axis not in self.periodic)
 
     @property
+    def passive(self) -> Document:
+        """The table of a wall that does nothing to the gas."""
+        return {} if self.insulated else {"temperature": TEMPERATURE}
+
+    @property
     def box(self) -> str:
         return f"boxes periodic in {' and '.join(self.periodic)}" if self.periodic else "closed boxes"
 
     def document(self, duration: float, steps: int, side: int = 1, **tables: Document) -> Document:
         """A uniform gas at rest. The keys of `tables` replace its own, and None removes one."""
-        passive = {} if self.insulated else {"temperature": TEMPERATURE}
         base: dict[str, dict[str, Any]] = {
             "domain": {"size": [side] * len(self.axes), "periodic": list(self.periodic)},
             "fluid": {"gamma": self.gamma} | dict.fromkeys(self.coefficients, _BACKGROUND),
-            "walls": {name: passive for axis in self.walled for name in SIDES[axis]},
+            "walls": {name: self.passive for axis in self.walled for name in SIDES[axis]},
             "initial": {} if "exact" in tables else {"density": DENSITY, "temperature": TEMPERATURE},
             "time": {"step": duration / steps, "end": duration},
         }

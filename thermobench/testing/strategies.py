@@ -14,6 +14,9 @@ from thermobench.testing.running import Document
 from thermobench.testing.scope import VAN_DER_WAALS, Scope
 
 EXTENSIONS = ("equation-of-state", "variable-coefficients", "rotation", "wall-data")
+# Not among the defaults of `cases`: an older test expects its scheme to take every case that is drawn.
+_FURTHER = ("stretched-cells", "slip-walls", "moving-walls", "sources")
+_ALL = (*EXTENSIONS, *_FURTHER)
 _STIFFENED = "rho^1.4 * exp(0.4 * s / rho) + 0.1 * rho^3"
 
 
@@ -24,13 +27,14 @@ def cases(
 
     Density and temperature vary by up to a factor of 10, smoothly or in jumps. Jumps lie on the lines of
     a mesh with `n` cells per unit length, since a jump inside a cell would project to negative values.
+    Beside `EXTENSIONS`, one may ask for stretched-cells, slip-walls, moving-walls and sources.
     """
     for name in extensions:
-        if name not in EXTENSIONS:
-            raise unknown("extension", name, EXTENSIONS)
+        if name not in _ALL:
+            raise unknown("extension", name, _ALL)
     if dimension not in AXES:
         raise unknown("dimension", str(dimension), map(str, AXES))
-    return _cases(n, dimension, frozenset(EXTENSIONS).difference(extensions), None)
+    return _cases(n, dimension, frozenset(_ALL).difference(extensions), None)
 
 
 def cases_within(scope: Scope, n: int, dimension: int) -> st.SearchStrategy[Document]:
@@ -47,10 +51,13 @@ def _cases(
         return draw(st.sampled_from(choices))
 
     axes = AXES[dimension]
-    sizes = dict.fromkeys(axes, math.ceil(3 / n))
+    sizes: dict[str, float] = dict.fromkeys(axes, math.ceil(3 / n))
     sizes["x"] *= pick(1, 1, 2) if dimension == 2 else 1
     periodic = list(pick(*boxes)) if boxes else [axis for axis in axes if pick(False, True)]
-    extended = [name for name in EXTENSIONS if name not in declined and pick(False, False, True)]
+    extended = [name for name in _ALL if name not in declined and pick(False, False, True)]
+    if "stretched-cells" in extended:
+        axis = pick(*axes)
+        sizes[axis] = round(sizes[axis] + pick(0.4, -0.3) / n, 6)
     return _Drawing(pick, n, sizes, periodic, extended, declined).document()
 
 
@@ -58,7 +65,7 @@ def _cases(
 class _Drawing:
     pick: Callable[..., Any]
     n: int
-    sizes: dict[str, int]
+    sizes: dict[str, float]
     periodic: list[str]
     extended: list[str]
     declined: frozenset[str]
@@ -71,10 +78,11 @@ class _Drawing:
         jump = density_jump * temperature_jump
         longest = min(1, (10 if jump == 1 else 1) / (self.n * stiffness)) / (self.n * jump)
         step = float(f"{longest * pick(0.03, 0.003, 0.01, 0.05, 0.15):.1g}")
-        return {
+        walls = self.walls(temperature) if dissipative or "insulated-walls" in self.declined else {}
+        return self.sources(dissipative) | {
             "domain": {"size": list(self.sizes.values()), "periodic": self.periodic},
             "fluid": fluid,
-            "walls": self.walls(temperature) if dissipative or "insulated-walls" in self.declined else {},
+            "walls": self.sliding(walls),
             "initial": {
                 "density": density,
                 "temperature": temperature,
@@ -93,10 +101,12 @@ class _Drawing:
 
     def block(self) -> str:
         """A condition that holds on a box of whole cells."""
-        return " * ".join(
-            f"({axis} < {self.pick(*range(1, self.n * self.sizes[axis]))}/{self.n})"
-            for axis in self.pick(*self.sizes, tuple(self.sizes))
-        )
+        conditions = []
+        for axis in self.pick(*self.sizes, tuple(self.sizes)):
+            side = self.sizes[axis]
+            cells = round(self.n * side)
+            conditions.append(f"({axis} < {side} * {self.pick(*range(1, cells))}/{cells})")
+        return " * ".join(conditions)
 
     def positive(self) -> tuple[str | int, float]:
         """A field around 1, and the ratio across its jump."""
@@ -150,3 +160,25 @@ class _Drawing:
                 case "temperature":
                     walls[name] = {"temperature": f"{pick(1, 1.2, 0.8)} * {pick(inside, inside, 1)}{factor}"}
         return walls
+
+    def sliding(self, walls: Document) -> Document:
+        kinds = [kind for kind in ("slip-walls", "moving-walls") if kind in self.extended]
+        for axis in (axis for axis in self.sizes if kinds and axis not in self.periodic):
+            for name in SIDES[axis]:
+                if (kind := self.pick(*kinds, None)) == "slip-walls":
+                    walls[name] = walls.get(name, {}) | {"velocity": "slip"}
+                elif kind:
+                    change = f" * {self.wave()} * cos(20 * t)" if "wall-data" in self.extended else ""
+                    velocity = [0 if own == axis else f"{self.pick(0.1, -0.3)}{change}" for own in self.sizes]
+                    walls[name] = walls.get(name, {}) | {"velocity": velocity}
+        return walls
+
+    def sources(self, dissipative: bool) -> Document:
+        if "sources" not in self.extended:
+            return {}
+
+        def field() -> str:
+            return f"{self.pick(1, -0.5)}{self.pick('', f' * {self.wave()}', ' * cos(20 * t)')}"
+
+        heat = {"heat": field()} if dissipative else {}
+        return {"sources": heat | {"force": [field() for _ in self.sizes]}}

@@ -69,7 +69,7 @@ class EmbeddedSimulation(Simulation):
             walls[name] = replace(walls.get(name, moving), work=moving.work)
         return walls
 
-    def stages(self) -> list[Stage]:
+    def source_stages(self) -> list[Stage]:
         equations, real = self.equations, self.mesh.real
         values = self.element.velocity[: len(self.element.points)]
         velocity = values @ (equations.step.u[..., real] * self.mesh.turn[real])

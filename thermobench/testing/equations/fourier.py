@@ -31,10 +31,10 @@ class FourierSolution:
 
     def end(self) -> Array:
         """By the midpoint rule, whose error is of the order of (step × rate)²."""
-        state, steps = self.start, math.ceil(self.case.end / _LONGEST_STEP)
+        state, steps = self.start, max(2, math.ceil(self.case.end / _LONGEST_STEP))
         dt = self.case.end / steps
-        for _ in range(steps):
-            state = state + dt * self._rate(state + dt / 2 * self._rate(state))
+        for t in dt * np.arange(steps):
+            state = state + dt * self._rate(state + dt / 2 * self._rate(state, t), t + dt / 2)
         return state
 
     def fields(self, state: Array) -> dict[str, Array]:
@@ -49,13 +49,15 @@ class FourierSolution:
         _, _, heating, heat_flux = self._dissipation(self.start, T)
         production = heating / T - (heat_flux * self._gradient(T)).sum(axis=0) / T**2
         weight = T if weighted else 1
-        return {"storage": weight * self._rate(self.start)[1], "production": weight * production}
+        return {"storage": weight * self._rate(self.start, 0)[1], "production": weight * production}
 
-    def _rate(self, state: Array) -> Array:
+    def _rate(self, state: Array, t: float) -> Array:
         rho, s, u = state[0], state[1], state[2:]
         T = self.gas.temperature(rho, s)
         slopes, stress, heating, heat_flux = self._dissipation(state, T)
         force = self._divergence(stress) - self._gradient(self.gas.pressure(rho, s))
+        if sources := self.case.sources(self.points, t):
+            force, heating = force + np.moveaxis(sources.momentum, -1, 0), heating + sources.heat
         advection = np.einsum("j...,ji...->i...", u, slopes)
         acceleration = force / rho - advection + self._gravity - np.tensordot(self._coriolis, u, 1)
         warming = (heating - self._divergence(heat_flux)) / T

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from thermobench.testing.equations.experiment import Design, Reading
-from thermobench.testing.equations.pairs import Pair, Projection
+from thermobench.testing.equations.pairs import Pair, Projection, ThinPair
 from thermobench.testing.running import Document
 from thermobench.testing.setting import DENSITY, TEMPERATURE, Setting, mode
 
@@ -23,6 +23,8 @@ def designs(axes: tuple[str, ...]) -> Iterator[Design]:
     for name in _SYMBOLS:
         yield from (partial(variation, name) for variation in (with_position, with_state, with_time))
     yield from (dense_gas_pressure, dense_gas_heating)
+    yield from (partial(sources, pulsed) for pulsed in (False, True))
+    yield from (partial(stretched, *pair) for pair in zip(axes, (*axes[1:], axes[0]), strict=True))
 
 
 def acts(
@@ -314,3 +316,42 @@ def with_time(name: str, at: Setting) -> Pair:
         duration=2e-3,
         steps=16,
     )
+
+
+def sources(pulsed: bool, at: Setting) -> Pair:
+    """In a stream, on which the force does work."""
+    duration = 2e-4
+    pulse, when = (f" * sin(pi * t / {duration})^2", " and in time") if pulsed else ("", "")
+
+    def tables(sign: int) -> dict[str, Document]:
+        force = [f"{each}{pulse}" for each in compression_waves(at, sign * 0.7)]
+        heat = f"({sign * 0.3} * {at.wave()} + {at.waves('cos', sign * 0.7)}){pulse}"
+        return {"initial": {"velocity": at.stream(0.3)}, "sources": {"heat": heat, "force": force}}
+
+    supplies = partial(acts, "sources")
+    projections = [supplies("the heating", f"in the mean{' over a pulse' * pulsed}", "temperature", "1")]
+    for axis in at.axes:
+        where, cosine, sine = (
+            f"where it varies along {axis}{when}",
+            mode(**{axis: "cos"}),
+            mode(**{axis: "sin"}),
+        )
+        projections += [
+            supplies("the heating", where, "temperature", cosine),
+            supplies("the body force", where, axis, sine),
+            supplies("the work of the body force", where, "energy", sine),
+        ]
+    return Pair(at, tables, projections, duration)
+
+
+def stretched(axis: str, thin: str, at: Setting) -> Pair:
+    def tables(sign: int) -> dict[str, Document]:
+        wave = f"{sign * 0.02} * {at.wave(**{axis: 'cos'})}"
+        return {"initial": {"temperature": f"{TEMPERATURE} + {wave}", "velocity": _only(at, **{axis: wave})}}
+
+    where = f"along {axis} on cells that are stretched along {thin}"
+    projections = [
+        acts("stretched-cells", "compression", where, "density", mode(**{axis: "sin"})),
+        acts("stretched-cells", "pressure", where, axis, mode(**{axis: "sin"})),
+    ]
+    return ThinPair(at, tables, projections, thin=thin)

@@ -20,6 +20,7 @@ from thermobench.testing.setting import DENSITY, TEMPERATURE, Setting
 INGREDIENTS = (
     *("unequal-sides", "viscosity", "bulk-viscosity", "conductivity", "temperature-walls", "flux-walls"),
     *("wall-data", "variable-coefficients", "uniform-gravity", "curved-potential", "rotation"),
+    *("slip-walls", "moving-walls"),
 )
 _END = 0.2
 _SIDES = {"x": 1.5, "y": 1, "z": 0.75}
@@ -40,32 +41,56 @@ class _Flow:
         for place, axis in enumerate(reversed(at.walled)):
             if place == 0 or "wall-data" in has:
                 self.kinds[axis] = (passive, held) if place else (held, heated)
-        self.density = f"({DENSITY} + 0.2 * cos(5 * t + 1) * {self._product('cos', 1)})"
+        self.slides = {}
+        if "slip-walls" in has:
+            self.slides[at.walled[0], 0] = "slip"
+        if "moving-walls" in has:
+            self.slides[at.walled[-1], 1] = "moving"
+        self.velocity = [self._velocity(index, own) for index, own in enumerate(at.axes)]
+        self.density = f"({DENSITY} + 0.2 * cos(5 * t + 1) * {self._product(1)})"
         self.temperature = self._temperature()
 
     def document(self, steps: int) -> Document:
-        velocity = [
-            f"0.35 * cos(4 * t - {i}) * {self._product('sin', i + 2)}" for i in range(len(self.at.axes))
-        ]
         return self.at.document(
             _END,
             steps,
             domain={"size": list(self.sides.values())},
             fluid=self._fluid(),
-            walls={SIDES[axis][end]: self._wall(axis, end) for axis in self.kinds for end in (0, 1)},
-            exact={"density": self.density, "temperature": self.temperature, "velocity": velocity},
+            walls={
+                SIDES[axis][end]: self._wall(axis, end) | self._sliding(axis, end)
+                for axis in self.kinds
+                for end in (0, 1)
+            },
+            exact={"density": self.density, "temperature": self.temperature, "velocity": self.velocity},
         )
 
     def _angle(self, axis: str, half_turns: float = 1) -> str:
         return f"{half_turns * math.pi / self.sides[axis]:.17g} * {axis}"
 
-    def _product(self, walled: str, phase: float) -> str:
+    def _product(self, phase: float) -> str:
         return " * ".join(
             f"sin({self._angle(axis, 2)} + {phase})"
             if axis in self.at.periodic
-            else f"{walled}({self._angle(axis)})"
+            else f"cos({self._angle(axis)})"
             for axis in self.at.axes
         )
+
+    def _velocity(self, index: int, own: str) -> str:
+        """It is zero on a wall that is fixed or that it crosses, and flat on one along which it slips."""
+        factors = [f"0.35 * cos(4 * t - {index})"]
+        for axis in self.at.axes:
+            if axis in self.at.periodic:
+                factors.append(f"sin({self._angle(axis, 2)} + {index + 2})")
+                continue
+            start = 0.5 if axis != own and (axis, 0) in self.slides else 0
+            end = 0.8 if axis != own and (axis, 1) in self.slides else 1
+            factors.append(f"sin({self._angle(axis, end - start)} + {start} * pi)")
+        return " * ".join(factors)
+
+    def _sliding(self, axis: str, end: int) -> Document:
+        along = [0 if own == axis else u for own, u in zip(self.at.axes, self.velocity, strict=True)]
+        kind = self.slides.get((axis, end))
+        return {"velocity": along if kind == "moving" else kind} if kind else {}
 
     def _factor(self, axis: str, slope: bool) -> str:
         """Of the temperature's ripple. It is flat at an insulated wall, and zero too at a steady one."""
@@ -104,12 +129,12 @@ class _Flow:
         law = f"{size} * ({T} / {TEMPERATURE})^1.5"
         if name == "conductivity" and "wall-data" not in self.has:
             return law  # a steady flux needs a conductivity that is steady on its wall
-        return f"{law} * sqrt({rho}) * (1 + 0.3 * {self._product('cos', 0.5)})"
+        return f"{law} * sqrt({rho}) * (1 + 0.3 * {self._product(0.5)})"
 
     def _fluid(self) -> Document:
         names = ("viscosity", "bulk_viscosity", "conductivity")
         potential = [f"0.7 * {self.at.walled[-1]}"] if "uniform-gravity" in self.has else []
-        potential += [f"0.15 * {self._product('cos', 2.5)}"] if "curved-potential" in self.has else []
+        potential += [f"0.15 * {self._product(2.5)}"] if "curved-potential" in self.has else []
         fluid: Document = {name: self._coefficient(name) for name in names}
         if "rotation" in self.has:
             fluid["rotation"] = 1.2 if len(self.at.axes) == 2 else [0.6, -1.2, 0.9]

@@ -13,7 +13,7 @@ from thermobench.diagnostics.snapshot import Snapshot
 from thermobench.run.loop import TimeLoop
 from thermobench.testing.equations.experiment import Experiment, Reading, energy_density, on_points
 from thermobench.testing.equations.fourier import FourierSolution
-from thermobench.testing.equations.ladder import Rung
+from thermobench.testing.equations.ladder import Inapplicable, Rung
 from thermobench.testing.running import Document
 from thermobench.testing.setting import Setting
 
@@ -79,3 +79,21 @@ class Pair(Experiment):
 def _fields(now: Snapshot) -> dict[str, Array]:
     velocity = dict(zip(now.case.domain.axes, np.moveaxis(now.velocity, -1, 0), strict=True))
     return {"density": now.density, "temperature": now.temperature, "energy": energy_density(now), **velocity}
+
+
+@dataclass
+class ThinPair(Pair):
+    """In a box that is 4.45 cells thin along an axis, so that its cells stay stretched on every mesh."""
+
+    thin: str = "z"
+
+    def measure(self, rung: Rung) -> Sequence[float]:
+        if self.thin not in self.setting.periodic:
+            raise Inapplicable(f"the test of stretched cells needs a box that is periodic in {self.thin}")
+        side = 4.45 / rung.n
+        box = {"size": [side if axis == self.thin else 1 for axis in self.setting.axes]}
+        first, second = (
+            self._change(rung.start(document | {"domain": document["domain"] | box}))
+            for document in self.documents
+        )
+        return list((first - second) / side / self._exact)

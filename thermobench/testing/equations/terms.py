@@ -1,23 +1,37 @@
 """The verdict on each term, from all the experiments that read it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any
 
 from thermobench.case.formula import AXES
-from thermobench.testing.equations import budget, interior, walls
-from thermobench.testing.equations.experiment import Design, Outcome
+from thermobench.testing.equations import budget, interior, sliding_walls, thermal_walls
+from thermobench.testing.equations.experiment import Design, Experiment, Outcome
+from thermobench.testing.setting import Setting
 
 TERMS = (
     *("pressure", "compression", "advection", "viscosity", "bulk-viscosity", "viscous-heating"),
     *("conductivity", "gravity", "rotation", "variable-coefficients", "equation-of-state"),
-    *("no-slip", "insulated-walls", "wall-temperature", "wall-flux"),
+    *("no-slip", "insulated-walls", "wall-temperature", "wall-flux", "slip-walls", "moving-walls", "sources"),
+    "stretched-cells",
 )
 _MOST_READINGS_TOLD = 4
 
 
 def designs(dimension: int) -> list[Design]:
     """The slowest first."""
-    return [*walls.designs(AXES[dimension]), *interior.designs(AXES[dimension]), *budget.designs()]
+    changing = (thermal_walls.held, thermal_walls.heated, sliding_walls.moving)
+    kinds: list[Callable[[str, Setting], Experiment]] = [
+        *(partial(kind, change) for kind in changing for change in ("time", "along", "constant")),
+        *(thermal_walls.insulated, thermal_walls.radiating, sliding_walls.no_slip),
+        *(partial(sliding_walls.slip, end) for end in (0, 1)),
+    ]
+    walls = [partial(_across, kind, axis) for kind in kinds for axis in AXES[dimension]]
+    return [*walls, *interior.designs(AXES[dimension]), *budget.designs()]
+
+
+def _across(design: Callable[[str, Setting], Experiment], axis: str, at: Setting) -> Experiment | None:
+    return design(axis, at) if axis in at.walled else None
 
 
 def verdict(name: str, outcomes: Iterable[Outcome]) -> dict[str, Any]:

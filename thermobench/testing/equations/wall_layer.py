@@ -1,0 +1,113 @@
+"""What the experiments on walls share.
+
+A wall acts through a layer, which needs a finite time and strong diffusion to form. Each reading is then
+taken at the wall itself, or from the energy beside it, so that a slip in μ or κ hardly shows in it.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from thermobench.case.domain import grid_points
+from thermobench.case.formula import Array
+from thermobench.diagnostics.snapshot import sample
+from thermobench.run.loop import TimeLoop
+from thermobench.testing.equations.experiment import Experiment, Reading, energy_density, on_points
+from thermobench.testing.equations.ladder import Rung
+from thermobench.testing.running import Document
+from thermobench.testing.setting import Setting
+
+DIFFUSIVITY = 2.0
+LONG, SHORT = 0.04, 0.005
+"""In the long time diffusion gets a third of the way across the box, and in the short one a tenth."""
+_EXTRAPOLATION = {0.5: 15 / 8, 1.5: -10 / 8, 2.5: 3 / 8}
+"""From values at these distances, in spacings, to the parabola's value at the wall."""
+
+
+class Run:
+    """What a finished run shows at and beside the two walls across an axis."""
+
+    def __init__(self, loop: TimeLoop, axis: str, spacing: float) -> None:
+        self.loop, self.spacing = loop, spacing
+        self.axis = loop.case.domain.axes.index(axis)
+        self.heat_reported = 0.0
+        self._energies = []
+        for now, _ in loop:
+            self.heat_reported -= now.case.dt * sum(wall.heat for wall in now.walls.values())
+            if now.step in (0, now.case.steps):
+                self._energies.append((now.points.copy(), now.weights * energy_density(now)))
+
+    def plane(self, position: float) -> Array:
+        count, dimension = round(1 / self.spacing), self.loop.case.domain.dimension
+        axes = [(np.arange(count) + 0.5) / count] * dimension
+        axes[self.axis] = np.array([position])
+        return grid_points(axes).reshape(-1, dimension)
+
+    def sampled(self, field: str, position: float) -> Array:
+        return sample(self.loop.case, self.loop.simulation, self.plane(position))[field]
+
+    def profile(self, field: str) -> tuple[Array, Array]:
+        """Heights along the axis, and the mean over the plane at each."""
+        count = round(1 / self.spacing)
+        heights = (np.arange(count) + 0.5) / count
+        return heights, np.array([self.sampled(field, height).mean(axis=0) for height in heights])
+
+    def at_wall(self, field: str, end: int) -> Array:
+        """From inside, since a sample on the wall may be the wall's own datum, which the gas never felt."""
+        return np.add.reduce(
+            [
+                weight * self.sampled(field, abs(end - distance * self.spacing))
+                for distance, weight in _EXTRAPOLATION.items()
+            ]
+        )
+
+    def gained(self, pattern: str) -> float:
+        before, after = (np.sum(energy * on_points(pattern, points)) for points, energy in self._energies)
+        return float(after - before)
+
+
+class Gauge(NamedTuple):
+    reading: Reading
+    ratio: Callable[[Run], float]
+
+
+@dataclass
+class WallExperiment(Experiment):
+    setting: Setting
+    axis: str
+    duration: float
+    tables: dict[str, Document]
+    gauges: Sequence[Gauge]
+    finest = 64
+
+    def __post_init__(self) -> None:
+        self.readings = [gauge.reading for gauge in self.gauges]
+
+    def measure(self, rung: Rung) -> Sequence[float]:
+        run = rung.run(
+            lambda steps: self.setting.document(self.duration, steps, **self.tables),  # type: ignore[arg-type]
+            lambda loop: Run(loop, self.axis, rung.spacing),
+        )
+        return [gauge.ratio(run) for gauge in self.gauges]
+
+
+CHANGES = {
+    "constant": "",
+    "along": ", where that varies along the wall",
+    "time": ", where that changes in time",
+}
+
+
+def fade(at: Setting, axis: str) -> str:
+    """Towards the walls across the other axes."""
+    return "".join(f" * sin(pi * {other})" for other in at.walled if other != axis)
+
+
+def ripple(at: Setting, axis: str) -> tuple[str, float]:
+    """A mode of diffusion along the wall that is not its own mirror image, and its squared wavenumber."""
+    others = [other for other in at.axes if other != axis]
+    factors = [f"sin(2 * pi * {o})" if o in at.periodic else f"cos(pi * {o})" for o in others]
+    return " * ".join(factors), sum((2 * math.pi if o in at.periodic else math.pi) ** 2 for o in others)
