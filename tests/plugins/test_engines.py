@@ -2,6 +2,7 @@
 
 import importlib.util
 
+import numpy as np
 import pytest
 
 import flows
@@ -18,6 +19,17 @@ BOXES = {
     "periodic-upwards": flows.stirred(
         periodic=("z",), walls={"left": {"temperature": 1.3}, "right": {"heat_flux": -0.02}}
     ),
+}
+
+# Stretched cells, sources, and walls that slip, move or are fixed.
+DRIVEN = flows.stirred(steps=6) | {
+    "domain": {"size": [1.1, 0.8]},
+    "walls": {
+        "left": {"velocity": "slip"},
+        "bottom": {"temperature": 1.6},
+        "top": {"velocity": ["0.3 * cos(x + 5 * t)", 0]},
+    },
+    "sources": {"heat": "sin(5 * x + 9 * t) - 0.5", "force": ["z * (1 + t)", "x"]},
 }
 
 
@@ -58,6 +70,39 @@ def test_one_and_two_ranks_agree(case, spec):
     assert_agree(one.series, two.series, 1e-10)
     assert two.fields["temperature"] == pytest.approx(one.fields["temperature"], rel=1e-10)
     assert_exact_laws(two.metrics)
+
+
+@firedrake
+def test_engines_and_ranks_agree_with_sliding_walls_sources_and_stretched_cells():
+    spec = "variational:n=4:r=2:q=0:engine="
+    embedded, one = (simulate(DRIVEN, spec + engine) for engine in ("embedded", "firedrake"))
+    two = stored(DRIVEN, spec + "firedrake", ranks=2)
+    assert two.status == "done", two.reason
+    for run in (one, two):
+        assert_exact_laws(run.metrics)
+        assert_agree(embedded.series, run.series, 1e-9)
+        assert run.series["energy_supplied"] == pytest.approx(embedded.series["energy_supplied"], rel=1e-9)
+
+    saved, velocity = one.simulation.checkpoint(), one.simulation.state().fields.velocity
+    one.simulation.step(0.12)
+    one.simulation.restore([saved])
+    np.testing.assert_array_equal(one.simulation.state().fields.velocity, velocity)
+
+
+@firedrake
+def test_stepped_functions_and_erf_mean_in_ufl_what_they_do_in_numpy():
+    from thermobench_variational.firedrake_engine.algebra import fd, symbolic
+
+    texts = ["floor(T)", "mod(T, -0.75)", "sign(T) + erf(T)", "where(mod(floor(T), 2) == 1, 3, 4)"]
+    values = np.array([-7, -2.5, -1, -1e-20, 0, 0.3, 0.5, 1 - 1e-16, 1, 3, 22, 1e6 + 0.5])
+    mesh = fd.UnitIntervalMesh(len(values))
+    T = fd.Function(fd.FunctionSpace(mesh, "DG", 0), val=values)
+    cases = (load_case(flows.stirred(walls={"top": {"heat_flux": text}})) for text in texts)
+    formulas = [case.walls["top"].heat_flux for case in cases]
+    results = fd.Function(fd.VectorFunctionSpace(mesh, "DG", 0, dim=len(texts)))
+    results.interpolate(fd.as_vector([symbolic(formula, T=T) for formula in formulas]))
+    expected = np.transpose([formula(T=values) for formula in formulas])
+    np.testing.assert_allclose(results.dat.data_ro, expected, rtol=0, atol=1e-14)
 
 
 @firedrake

@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import firedrake as fd
 import numpy as np
 from scipy.spatial import KDTree
 
 from thermobench import Array, Case, StepFailed
+from thermobench_variational.firedrake_engine.meshes import node_positions
 from thermobench_variational.firedrake_engine.system import FIELDS
 
 
@@ -15,7 +15,9 @@ class Checkpoints:
     def __init__(self, case: Case, state: Any) -> None:
         self._fields = dict(zip(FIELDS, state.subfunctions, strict=True))
         self._tolerance = 1e-11 * max(case.domain.size)
-        self._positions = {kind: self._node_positions(case, self._fields[kind]) for kind in ("u", "rho")}
+        self._positions = {
+            kind: node_positions(case, self._fields[kind].function_space()) for kind in ("u", "rho")
+        }
 
     def save(self) -> dict[str, Array]:
         values = {name: field.dat.data_ro.copy() for name, field in self._fields.items()}
@@ -35,11 +37,3 @@ class Checkpoints:
                     values[name][found] = part[name][source[found]]
         if any(np.isnan(array).any() for array in values.values()):
             raise StepFailed("the checkpoint does not cover this mesh; run again with --force")
-
-    def _node_positions(self, case: Case, field: Any) -> Array:
-        space = field.function_space()
-        element = space.ufl_element()
-        vectors = fd.VectorFunctionSpace(space.mesh(), element.family(), element.degree())
-        positions = fd.Function(vectors).interpolate(fd.SpatialCoordinate(space.mesh())).dat.data_ro
-        at_far_end = np.array(case.domain.periodic) & (np.abs(positions - case.domain.size) < self._tolerance)
-        return np.where(at_far_end, 0, positions)

@@ -25,7 +25,8 @@ class Forms:
         self.case, self.rule, self.space = case, rule, new.function_space()
         self.dx = rule.dx
         self.dS, self.ds = (measure(domain=mesh, degree=rule.degree) for measure in (fd.dS, fd.ds))
-        self.walls = [(case.walls[name], self.ds(mark)) for name, mark in marks.items()]
+        walls = ((case.walls[name], self.ds(mark)) for name, mark in marks.items())
+        self.walls = [(wall, ds) for wall, ds in walls if wall.temperature or wall.heat_flux]
         self.x, self.n = fd.SpatialCoordinate(mesh), fd.FacetNormal(mesh)
         self.h_e = fd.FacetArea(mesh) if rule.dimension == 2 else sqrt(fd.FacetArea(mesh))
         self.t, self.dt = fd.Constant(0.0), fd.Constant(case.dt)
@@ -45,8 +46,9 @@ class Forms:
         self.potential = rule.function(case.fluid.potential(rule.points))
         self.sources = {
             name: rule.function(np.zeros(rule.points.shape if name == "momentum" else rule.weights.shape))
-            for name in (("momentum", "mass", "heat") if case.forced else ())
+            for name in (("momentum", "mass", "heat") if case.forced or case.is_supplied else ())
         }
+        self._sources_are_set = False
 
     def at(self, formula: Formula, x: Expression, **variables: Expression) -> Expression:
         return symbolic(formula, t=self.t, **dict(zip(self.case.domain.axes, x, strict=True)), **variables)
@@ -54,6 +56,9 @@ class Forms:
     def set_time(self, t: float) -> None:
         """Take the wall data and the sources at this time, the middle of the step."""
         self.t.assign(t)
+        if self._sources_are_set:
+            return
+        self._sources_are_set = self.case.steady_sources
         sources = self.case.sources(self.rule.points, t)
         for name, function in self.sources.items():
             self.rule.assign(function, getattr(sources, name))

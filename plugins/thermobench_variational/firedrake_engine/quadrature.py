@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import firedrake as fd
@@ -66,12 +67,12 @@ class CellRule:
     def assign(function: Any, values: Array) -> None:
         function.dat.data_wo[function.function_space().cell_node_map().values] = values
 
-    def project(self, values: Array, space: Any, no_slip: bool = False) -> Any:
+    def project(self, values: Array, space: Any, conditions: Sequence[Any] = ()) -> Any:
         result, trial, test = fd.Function(space), fd.TrialFunction(space), fd.TestFunction(space)
         fd.solve(
             fd.inner(trial, test) * self.dx == fd.inner(self.function(values), test) * self.dx,
             result,
-            bcs=[fd.DirichletBC(space, 0, "on_boundary")] if no_slip else [],
+            bcs=list(conditions),
             solver_parameters={"ksp_type": "cg", "pc_type": "jacobi", "ksp_rtol": 1e-15},
         )
         return result

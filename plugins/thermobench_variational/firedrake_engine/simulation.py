@@ -8,10 +8,11 @@ import numpy as np
 from FIAT import create_quadrature, ufc_simplex
 from firedrake.assemble import get_assembler
 
-from thermobench import Array, Budget, Case, Fields, Simulation, State, WallState
+from thermobench import Array, Budget, Case, Fields, Simulation, Stage, State, WallState
 from thermobench_implicit.stepper import Linearisation, Stepper
 from thermobench_variational.advice import advising
 from thermobench_variational.firedrake_engine.checkpoints import Checkpoints
+from thermobench_variational.firedrake_engine.constraints import Constraints
 from thermobench_variational.firedrake_engine.forms import Forms
 from thermobench_variational.firedrake_engine.meshes import build_mesh
 from thermobench_variational.firedrake_engine.quadrature import CellRule, evaluate, scalar_part, tabulate
@@ -25,22 +26,27 @@ from thermobench_variational.shared import require_positive
 class FiredrakeSimulation(Simulation):
     def __init__(self, case: Case, options: Options) -> None:
         heated = [name for name, wall in case.walls.items() if wall.temperature or wall.heat_flux]
-        marks = {name: mark for mark, name in enumerate(heated, start=1)}
+        moving = [name for name, wall in case.walls.items() if wall.velocity]
+        slipping = [name for name, wall in case.walls.items() if wall.slip]
+        marks = {name: mark for mark, name in enumerate(dict.fromkeys(heated + moving + slipping), start=1)}
         mesh = build_mesh(case, options.n, marks)
         self.case, self.options, self.comm, self.rank = case, options, mesh.comm, mesh.comm.rank
         self.rule = rule = CellRule(mesh, working_degree(options))
 
+        # Both engines must take a wall's velocity at the same nodes. Up to r = 2 they do anyway.
+        variant = "equispaced" if moving and options.r > 2 else None
         velocity, scalar = (
-            fd.VectorFunctionSpace(mesh, "CG", options.r),
+            fd.VectorFunctionSpace(mesh, "CG", options.r, variant=variant),
             fd.FunctionSpace(mesh, "DG", options.q),
         )
         space = fd.MixedFunctionSpace([velocity, *[scalar] * 4])
         self.dofs = space.dim()
         self.old, self.new = fd.Function(space), fd.Function(space)
+        self.constraints = Constraints(case, velocity, marks)
         self._project_initial(CellRule(mesh, initial_degree(options)), velocity, scalar)
 
         self.forms = Forms(case, options, rule, marks, self.old, self.new)
-        self.system = AssembledSystem(case, self.forms.residual(), self.new, options.petsc)
+        self.system = AssembledSystem(case, self.forms.residual(), self.new, self.constraints, options.petsc)
         exact = Linearisation(self.system.linearise, cost=60)
         self.stepper = Stepper(
             self.system, flat(self.new), exact, allgather=self.allgather if self.comm.size > 1 else None
@@ -49,7 +55,9 @@ class FiredrakeSimulation(Simulation):
         indicators = fd.VectorFunctionSpace(mesh, "DG", 0, dim=3)
         self._budget = get_assembler(self.forms.budget(fd.TestFunction(indicators)))
         self._terms, self._cells = self._budget.assemble(), indicators.cell_node_map().values[:, 0]
-        self._probe = WallProbe(self.forms, heated) if heated else None
+        reported = {name: marks[name] for name in heated + moving}
+        self._probe = WallProbe(self.forms, reported) if reported else None
+        self._powers = dict.fromkeys(moving, 0.0)
         self._sampler, self._checkpoints = Sampler(rule.corners, self.comm), Checkpoints(case, self.new)
         u, rho = self.new.subfunctions[:2]
         self._velocity_table, self._table = (tabulate(scalar_part(f), rule.reference) for f in (u, rho))
@@ -57,6 +65,7 @@ class FiredrakeSimulation(Simulation):
 
     def step(self, t: float) -> None:
         self.forms.set_time(t + self.case.dt / 2)
+        self.constraints.set_time(t + self.case.dt)
         old = flat(self.new)
         fill(self.old, old)
         new = old
@@ -67,6 +76,9 @@ class FiredrakeSimulation(Simulation):
                 fill(self.new, new)
             temperature = evaluate(self.new.subfunctions[4], self._everywhere)
             require_positive(min(self.allgather(temperature.min(initial=np.inf))))
+        if self._powers:
+            velocity = (self.old.dat.data_ro[0] + self.new.dat.data_ro[0]) / 2
+            self._powers = self.constraints.powers(self.system.reaction(), velocity)
 
     def state(self) -> State:
         u, rho, s = self.new.subfunctions[:3]
@@ -80,7 +92,14 @@ class FiredrakeSimulation(Simulation):
         return Fields(values[:, -2], values[:, :-2], entropy=values[:, -1])
 
     def walls(self) -> dict[str, WallState]:
-        return self._probe.states() if self._probe else {}
+        return self._probe.states(self._powers) if self._probe else {}
+
+    def source_stages(self) -> list[Stage]:
+        before, after = (
+            evaluate(each.subfunctions[0], self._velocity_table) for each in (self.old, self.new)
+        )
+        temperature = evaluate(self.new.subfunctions[4], self._table)
+        return [Stage((before + after) / 2, temperature, float(self.forms.t))]
 
     def budget(self) -> Budget:
         storage, transport, conduction = self._budget.assemble(tensor=self._terms).dat.data_ro[self._cells].T
@@ -103,7 +122,7 @@ class FiredrakeSimulation(Simulation):
         B = (initial.velocity**2).sum(axis=-1) / 2 - fluid.potential(rule.points)
         B -= (fluid.gas.energy(rho, s) + fluid.gas.pressure(rho, s) - T * s) / rho
         u, *scalars = self.new.subfunctions
-        u.assign(rule.project(initial.velocity, velocity, no_slip=True))
+        u.assign(rule.project(initial.velocity, velocity, self.constraints.conditions(velocity)))
         for field, values in zip(scalars, (rho, s, B, T), strict=True):
             field.assign(rule.project(values, scalar))
         self.old.assign(self.new)

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from thermobench import Array, Case, InputError
 from thermobench_implicit.stepper import Solve
+from thermobench_variational.firedrake_engine.constraints import Constraints
 from thermobench_variational.firedrake_engine.quadrature import cell_values
 from thermobench_variational.shared import unknown_sizes
 
@@ -36,12 +37,14 @@ def fill(function: Any, vector: Array) -> None:
 
 
 class AssembledSystem:
-    def __init__(self, case: Case, form: Any, new: Any, petsc: str) -> None:
+    def __init__(self, case: Case, form: Any, new: Any, constraints: Constraints, petsc: str) -> None:
         space = new.function_space()
         self.case, self.new, self.comm = case, new, new.comm
-        self.no_slip = fd.DirichletBC(space.sub(0), 0, "on_boundary")
-        self._residual = get_assembler(form, bcs=[self.no_slip], zero_bc_nodes=True)
-        self._jacobian = get_assembler(fd.derivative(form, new), bcs=[self.no_slip], mat_type="aij")
+        self._constraints, self._held = constraints, np.flatnonzero(constraints.held)
+        self._residual = get_assembler(form)
+        self._jacobian = get_assembler(
+            fd.derivative(form, new), bcs=constraints.conditions(space.sub(0)), mat_type="aij"
+        )
         # Assembling each once compiles it.
         self._vector, self._matrix = self._residual.assemble(), self._jacobian.assemble()
         self._scale = fd.Function(space)
@@ -50,8 +53,14 @@ class AssembledSystem:
         self._ksp = _linear_solver(self._matrix.petscmat, space)  # so that bad options fail at once
 
     def residual(self, new: Array) -> Array:
-        fill(self.new, new)
-        return flat(self._residual.assemble(tensor=self._vector))
+        held = self._fill_constrained(new)
+        residual = flat(self._residual.assemble(tensor=self._vector))
+        residual[self._held] = new[self._held] - held
+        return residual
+
+    def reaction(self) -> Array:
+        """What is left of the momentum equation at each node. On a wall it is the wall's force."""
+        return self._residual.assemble(tensor=self._vector).dat.data_ro[0]
 
     def scale(self, state: Array) -> Array:
         fill(self.new, state)
@@ -70,13 +79,20 @@ class AssembledSystem:
         return flat(self._scale)
 
     def linearise(self, state: Array) -> Solve:
-        fill(self.new, state)
+        self._fill_constrained(state)
         self._jacobian.assemble(tensor=self._matrix)
         self._ksp.destroy()
         matrix = _without_zeros(self._matrix.petscmat)
         self._ksp = _linear_solver(matrix, self.new.function_space())
         matrix.destroy()  # the solver now holds the only reference
         return self._solve
+
+    def _fill_constrained(self, state: Array) -> Array:
+        """The forms see the walls' own values, since the Jacobian has no columns for those. Returns them."""
+        state = state.copy()
+        state[self._held] = self._constraints.values.ravel()[self._held]
+        fill(self.new, state)
+        return state[self._held]
 
     def _solve(self, residual: Array) -> Array:
         self._right.array = residual
