@@ -22,6 +22,14 @@ def advising(simulation: Simulation, case: Case, options: Options) -> Iterator[N
         raise StepFailed("; ".join([str(error), *_remedies(simulation, case, options)])) from None
 
 
+def corner_remedy(case: Case, options: Options) -> str | None:
+    """In a corner that one triangle fills, the walls alone fix div u, and q ≥ r − 1 resolves it there."""
+    is_cavity = not case.domain.mesh and case.domain.periodic == (False, False)
+    if is_cavity and any(wall.velocity for wall in case.walls.values()) and options.q > options.r - 2:
+        return "a moving wall fills or empties the corner at its end unless q ≤ r − 2, so use r=4:q=2"
+    return None
+
+
 def _remedies(simulation: Simulation, case: Case, options: Options) -> Iterator[str]:
     def largest(values: np.ndarray) -> float:
         return float(max(simulation.allgather(values.max(initial=-np.inf))))
@@ -40,7 +48,9 @@ def _remedies(simulation: Simulation, case: Case, options: Options) -> Iterator[
     squared_sound = largest(case.fluid.gas.sound_speed_squared(start.density, start.entropy))
     contrast = largest(start.temperature) * largest(1 / start.temperature)
 
-    if sudden > _LARGE_CONTRAST and wall_penalty(options) < _FIRM_PENALTY:
+    if remedy := corner_remedy(case, options):
+        yield remedy
+    elif sudden > _LARGE_CONTRAST and wall_penalty(options) < _FIRM_PENALTY:
         yield f"a wall far hotter or colder than the gas beside it needs wall_penalty={_FIRM_PENALTY}"
     elif options.q == 1 and contrast > _LARGE_CONTRAST and squared_speed < _LOW_MACH**2 * squared_sound:
         yield (

@@ -10,6 +10,7 @@ from typing import Literal, Self
 from pydantic import Field
 
 from thermobench import Case, Declined, Scheme, Simulation
+from thermobench_variational.advice import corner_remedy
 from thermobench_variational.options import initial_degree, working_degree
 
 _HIGHEST_IN_3D = 19
@@ -96,6 +97,8 @@ class Variational(Scheme):
             )
         if self.engine == "auto":
             return self.prepare(case, 1).start(case)
+        if remedy := corner_remedy(case, self):
+            warnings.warn(remedy, stacklevel=1)
         if self.engine == "embedded":
             from thermobench_variational.embedded.simulation import EmbeddedSimulation
 
