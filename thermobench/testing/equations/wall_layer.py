@@ -23,8 +23,10 @@ from thermobench.testing.setting import Setting
 DIFFUSIVITY = 2.0
 LONG, SHORT = 0.04, 0.005
 """In the long time diffusion gets a third of the way across the box, and in the short one a tenth."""
-_EXTRAPOLATION = {0.5: 15 / 8, 1.5: -10 / 8, 2.5: 3 / 8}
-"""From values at these distances, in spacings, to the parabola's value at the wall."""
+_DISTANCES = np.arange(4) + 0.5
+_WEIGHTS = np.linalg.solve([_DISTANCES**0, _DISTANCES, _DISTANCES**2, [1, -1, 1, -1]], [1, 0, 0, 0])
+"""From values at those distances, in spacings, to the wall. They are exact for a parabola, and blind to the
+ripple from cell to cell that a wide stencil leaves beside a wall."""
 
 
 class Run:
@@ -60,7 +62,7 @@ class Run:
         return np.add.reduce(
             [
                 weight * self.sampled(field, abs(end - distance * self.spacing))
-                for distance, weight in _EXTRAPOLATION.items()
+                for distance, weight in zip(_DISTANCES, _WEIGHTS, strict=True)
             ]
         )
 
