@@ -7,6 +7,7 @@ import numpy as np
 
 from thermobench import Case, Simulation, StepFailed
 from thermobench_variational.options import Options, wall_penalty
+from thermobench_variational.wall_velocity import FEWEST_CELLS_TO_TAPER, ROUNDING, resolves_divergence
 
 _FIRM_PENALTY = 10
 _LARGE_CONTRAST = 1.5
@@ -23,11 +24,22 @@ def advising(simulation: Simulation, case: Case, options: Options) -> Iterator[N
 
 
 def corner_remedy(case: Case, options: Options) -> str | None:
-    """In a corner that one triangle fills, the walls alone fix div u, and q ≥ r − 1 resolves it there."""
-    is_cavity = not case.domain.mesh and case.domain.periodic == (False, False)
-    if is_cavity and any(wall.velocity for wall in case.walls.values()) and options.q > options.r - 2:
+    """For the cavities that tapering the wall's velocity does not cure."""
+    if case.domain.mesh or case.domain.periodic != (False, False) or not resolves_divergence(options):
+        return None
+    is_cured = options.r > 1 and min(case.domain.cells(options.n)) >= FEWEST_CELLS_TO_TAPER
+    if any(wall.velocity and not (is_cured and _is_tapered(case, name)) for name, wall in case.walls.items()):
         return "a moving wall fills or empties the corner at its end unless q ≤ r − 2, so use r=4:q=2"
     return None
+
+
+def _is_tapered(case: Case, name: str) -> bool:
+    """Whether the wall still moves at both of its ends, at a time that is unlikely to be special."""
+    axis, end = case.domain.sides[name]
+    points = np.linspace(0, case.domain.size, 8)
+    points[:, axis] = end * case.domain.size[axis]
+    speed = np.abs(case.walls[name].velocity[1 - axis](points, t=0.37 * case.end))
+    return bool(min(speed[0], speed[-1]) >= ROUNDING * speed.max())
 
 
 def _remedies(simulation: Simulation, case: Case, options: Options) -> Iterator[str]:

@@ -21,13 +21,14 @@ BOXES = {
     ),
 }
 
-# Stretched cells, sources, and walls that slip, move or are fixed.
+# Stretched cells, sources, and walls that slip, move or are fixed. Two moving ones meet.
 DRIVEN = flows.stirred(steps=6) | {
     "domain": {"size": [1.1, 0.8]},
     "walls": {
         "left": {"velocity": "slip"},
         "bottom": {"temperature": 1.6},
         "top": {"velocity": ["0.3 * cos(x + 5 * t)", 0]},
+        "right": {"velocity": [0, "0.2 * z - t"]},
     },
     "sources": {"heat": "sin(5 * x + 9 * t) - 0.5", "force": ["z * (1 + t)", "x"]},
 }
@@ -74,7 +75,7 @@ def test_one_and_two_ranks_agree(case, spec):
 
 @firedrake
 def test_engines_and_ranks_agree_with_sliding_walls_sources_and_stretched_cells():
-    spec = "variational:n=4:r=2:q=0:engine="
+    spec = "variational:n=5:engine="
     embedded, one = (simulate(DRIVEN, spec + engine) for engine in ("embedded", "firedrake"))
     two = stored(DRIVEN, spec + "firedrake", ranks=2)
     assert two.status == "done", two.reason

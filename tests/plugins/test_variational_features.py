@@ -13,6 +13,8 @@ from thermobench.case.hdf5 import hdf5
 from thermobench.run.job import plan
 from thermobench.spec import expand_one
 from thermobench_implicit import box
+from thermobench_variational import Variational
+from thermobench_variational.wall_velocity import wall_velocity
 
 pytestmark = pytest.mark.filterwarnings("ignore:the Nusselt number", "ignore:a moving wall fills")
 
@@ -110,19 +112,52 @@ def test_a_vortex_between_slip_walls_decays_as_if_they_were_not_there():
 
 def test_a_wall_has_its_own_velocity_at_the_start_and_after_a_step_but_not_in_a_corner():
     case = layer({"top": {"velocity": ["0.1 + t * x", 0]}, "left": SLIP}, periodic=(), step=0.05, end=0.1)
-    simulation = plan(expand_one("variational:n=4"), load_case(case)).start()
+    simulation = plan(expand_one("variational:n=4:r=3:q=1"), load_case(case)).start()
     points = np.array([[0, 1], [0.25, 1], [0.5, 1], [1, 1]])
     assert simulation.sample(points).velocity[:, 0] == approx([0, 0.1, 0.1, 0], abs=1e-13)
     simulation.step(0)
     assert simulation.sample(points).velocity[:, 0] == approx([0, 0.1125, 0.125, 0], abs=1e-13)
 
 
+def cavity(lid, viscosity=0.01, end=30):
+    case = layer({"top": {"velocity": [lid, 0], "temperature": 1}}, periodic=(), step=0.2, end=end)
+    case["fluid"] |= {"viscosity": viscosity, "conductivity": 0.005}
+    return case
+
+
+def test_a_lid_is_tapered_only_towards_an_end_at_which_it_moves():
+    simulation = plan(expand_one("variational:n=4"), load_case(cavity("0.1 * x"))).start()
+    x = np.linspace(0, 1, 9)
+    speed = simulation.sample(np.stack([x, np.ones(9)], axis=-1)).velocity[:, 0]
+    assert speed == approx(0.1 * x * [1, 1, 1, 1, 1, 0.5, 0, 0, 0], abs=1e-13)
+
+
+def test_in_3d_only_the_component_that_runs_into_an_edge_is_tapered():
+    case = load_case(layer({"top": {"velocity": [1, 1, 0]}}, size=(1, 1, 1), periodic=()))
+    nodes = np.array([[0.25, 0.5, 1], [0.5, 0.625, 1]])
+    velocity = [wall_velocity(case, Variational(n=4), "top", axis, nodes, 0) for axis in (0, 1)]
+    assert np.transpose(velocity) == approx(np.array([[0, 1], [1, 0.5]]))
+
+
+@pytest.mark.filterwarnings("error:a moving wall fills")
+@pytest.mark.parametrize("degrees", ["r=2:q=1", "r=3:q=2"])
+def test_a_uniform_lid_leaves_the_corners_their_density(degrees):
+    run = simulate(cavity(0.1), f"variational:n=8:{degrees}")
+    assert_exact_laws(run.metrics)
+    assert run.simulation.state().fields.density == approx(1, abs=0.15)
+
+
+@pytest.mark.parametrize(("lid", "options"), [(0.1, "n=3"), (0.1, "r=1:q=1"), ("0.1 * sin(pi * x)", "n=8")])
+def test_a_lid_that_no_taper_cures_gets_a_warning(lid, options):
+    with pytest.warns(UserWarning, match="r=4:q=2"):
+        simulate(cavity(lid, end=0.2), f"variational:{options}")
+
+
 def test_a_lid_that_breaks_a_corner_is_told_of_degrees_that_work():
-    case = layer({"top": {"velocity": [0.1, 0], "temperature": 1}}, periodic=(), step=0.2, end=4)
-    case["fluid"] |= {"viscosity": 0.001, "conductivity": 0.005}
-    with pytest.warns(UserWarning, match="r=4:q=2"), pytest.raises(StepFailed, match="r=4:q=2"):
-        simulate(case, "variational:n=4")
-    run = simulate(case, "variational:n=4:r=4:q=2")
+    case = cavity(0.1, viscosity=0.001, end=4)
+    with pytest.raises(StepFailed, match="r=4:q=2"):
+        simulate(case, "variational:n=3")
+    run = simulate(case, "variational:n=3:r=4:q=2")
     assert_exact_laws(run.metrics)
     # The lid's Mach number is below 0.1.
     assert run.simulation.state().fields.density == approx(1, abs=0.05)

@@ -32,7 +32,7 @@ class Equations:
             for name, wall in case.walls.items()
             if wall.temperature or wall.heat_flux
         }
-        self.moving_walls = {name: MovingWall(name, case, mesh) for name in mesh.driven}
+        self.moving_walls = {name: MovingWall(name, case, options, mesh) for name in mesh.driven}
         self._sources_are_set = False
         self._pairs = mesh.plus, mesh.minus
         self._penalty = options.penalty / mesh.facet_lengths

@@ -1,9 +1,13 @@
 """The terms of walls that pass heat, and the data and work of those that move."""
 
+from functools import partial
+
 import numpy as np
 
 from thermobench import Array, Case, WallState
 from thermobench_variational.embedded.mesh import BoxMesh
+from thermobench_variational.options import Options
+from thermobench_variational.wall_velocity import wall_velocity
 
 
 class HeatedWall:
@@ -55,19 +59,20 @@ class HeatedWall:
 
 
 class MovingWall:
-    def __init__(self, name: str, case: Case, mesh: BoxMesh) -> None:
+    def __init__(self, name: str, case: Case, options: Options, mesh: BoxMesh) -> None:
         axis, _ = case.domain.sides[name]
-        self._formula = case.walls[name].velocity[1 - axis]
-        self.unknowns, self._nodes = mesh.driven[name]
+        self.unknowns, nodes = mesh.driven[name]
+        self._velocity_at = partial(wall_velocity, case, options, name, 1 - axis, nodes)
+        self._is_steady = "t" not in case.walls[name].velocity[1 - axis].variables
         self._entries, _, self._weights = mesh.wall(name)
         self._points = mesh.trace_points()[self._entries]
-        self.velocity = self._formula(self._nodes, t=0.0)
+        self.velocity = self._velocity_at(0.0)
         """Along the wall, at its nodes."""
         self._reaction = np.zeros(len(self.unknowns))
 
     def set_time(self, t: float) -> None:
-        if "t" in self._formula.variables:
-            self.velocity = self._formula(self._nodes, t=t)
+        if not self._is_steady:
+            self.velocity = self._velocity_at(t)
 
     def constrain(self, new: Array, residual: Array) -> None:
         """Replace the momentum equation at the wall's nodes. What is left of it there is the wall's force."""

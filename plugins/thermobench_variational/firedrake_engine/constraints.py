@@ -9,13 +9,15 @@ from numpy.typing import NDArray
 
 from thermobench import Array, Case
 from thermobench_variational.firedrake_engine.meshes import OTHER_WALLS, node_positions
+from thermobench_variational.options import Options
+from thermobench_variational.wall_velocity import wall_velocity
 
 
 class Constraints:
     """Arrays have the axes (node, component), on the nodes that this rank owns."""
 
-    def __init__(self, case: Case, space: Any, marks: Mapping[str, int]) -> None:
-        self._case, self._space, self._marks = case, space, marks
+    def __init__(self, case: Case, options: Options, space: Any, marks: Mapping[str, int]) -> None:
+        self._case, self._options, self._space, self._marks = case, options, space, marks
         self.values = np.zeros((space.dof_dset.size, case.domain.dimension))
         self.held = np.zeros(self.values.shape, bool)
         self._slipping = [name for name, wall in case.walls.items() if wall.slip]
@@ -40,8 +42,10 @@ class Constraints:
 
     def set_time(self, t: float) -> None:
         for name, driven in self._driven.items():
-            for i, formula in enumerate(self._case.walls[name].velocity):
-                self.values[driven[:, i], i] = formula(self._positions[driven[:, i]], t=t)
+            for axis, nodes in enumerate(driven.T):
+                self.values[nodes, axis] = wall_velocity(
+                    self._case, self._options, name, axis, self._positions[nodes], t
+                )
 
     def conditions(self, space: Any) -> list[Any]:
         """As Firedrake takes them, for the velocity's own space or its part of a mixed one."""

@@ -42,7 +42,7 @@ class FiredrakeSimulation(Simulation):
         space = fd.MixedFunctionSpace([velocity, *[scalar] * 4])
         self.dofs = space.dim()
         self.old, self.new = fd.Function(space), fd.Function(space)
-        self.constraints = Constraints(case, velocity, marks)
+        self.constraints = Constraints(case, options, velocity, marks)
         self._project_initial(CellRule(mesh, initial_degree(options)), velocity, scalar)
 
         self.forms = Forms(case, options, rule, marks, self.old, self.new)
