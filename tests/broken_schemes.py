@@ -7,7 +7,7 @@ import signal
 import numpy as np
 
 import thermobench as tb
-from thermobench_example import Example, Rusanov
+from released_example import Example, Rusanov
 from thermobench_variational import Variational
 
 

@@ -107,7 +107,8 @@ def with_plugins(**sources):
 
 
 def example_source():
-    return (ROOT / "plugins/example/thermobench_example.py").read_text("utf-8")
+    """As it was released, since tests edit it as a stranger would their own plugin."""
+    return (ROOT / "tests/released_example.py").read_text("utf-8")
 
 
 def periodic_example():

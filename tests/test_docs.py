@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from support import ROOT, example_source, with_plugins
+from support import ROOT, with_plugins
 
 PAGES = [
     page
@@ -22,6 +22,8 @@ def test_the_code_in_the_docs_runs(page):
     code = "\n".join(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL))
     calls = "".join(f"\n{name}()" for name in re.findall(r"^def (test_\w+)", code, re.MULTILINE))
     Path("script.py").write_text(code + calls, "utf-8")
-    env = with_plugins(thermobench_example=example_source())
+    env = with_plugins(
+        thermobench_example=(ROOT / "plugins/example/thermobench_example.py").read_text("utf-8")
+    )
     done = subprocess.run([sys.executable, "script.py"], env=env, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

@@ -8,6 +8,7 @@ from thermobench.case.parts import Fields, Wall
 from thermobench.diagnostics.base import Diagnostic
 from thermobench.diagnostics.snapshot import Snapshot
 from thermobench.errors import Declined, InputError, StepFailed
+from thermobench.explicit import ExplicitSimulation, Rate
 from thermobench.hooks import hookimpl
 from thermobench.scheme import Budget, Scheme, Simulation, Stage, State, WallState
 from thermobench.studies.check import check
@@ -21,10 +22,12 @@ __all__ = [
     "Case",
     "Declined",
     "Diagnostic",
+    "ExplicitSimulation",
     "Fields",
     "Formula",
     "Gas",
     "InputError",
+    "Rate",
     "Results",
     "Scheme",
     "Simulation",

@@ -8,8 +8,8 @@ import pytest
 import broken_schemes as broken
 import flows
 import thermobench
+from released_example import Rusanov
 from support import stored
-from thermobench_example import Rusanov
 
 
 @pytest.mark.parametrize(

@@ -9,8 +9,8 @@ import pytest
 import broken_schemes as broken
 import flows
 import thermobench
+from released_example import Example
 from support import cli_json, stored, write_case
-from thermobench_example import Example
 
 
 def test_failed_runs_give_their_time_and_cause_and_keep_what_they_had():

@@ -24,7 +24,7 @@ DIFFUSIVITY = 2.0
 LONG, SHORT = 0.04, 0.005
 """In the long time diffusion gets a third of the way across the box, and in the short one a tenth."""
 _DISTANCES = np.arange(4) + 0.5
-_WEIGHTS = np.linalg.solve([_DISTANCES**0, _DISTANCES, _DISTANCES**2, [1, -1, 1, -1]], [1, 0, 0, 0])
+_WEIGHTS = np.array([23, 1, -15, 7]) / 16
 """From values at those distances, in spacings, to the wall. They are exact for a parabola, and blind to the
 ripple from cell to cell that a wide stencil leaves beside a wall."""
 

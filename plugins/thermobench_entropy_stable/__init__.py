@@ -1,0 +1,50 @@
+"""Entropy-stable discontinuous Galerkin: spectral elements on Lobatto nodes with flux differencing.
+
+After Carpenter, Fisher and Gassner; walls after Chan, Lin and Warburton; gravity after Waruszewski and
+others; relaxation after Ranocha and others.
+"""
+
+import math
+from typing import Literal
+
+from pydantic import Field
+
+from thermobench import Case, Scheme, Simulation, hookimpl
+
+
+class EntropyStable(Scheme):
+    """Explicit discontinuous Galerkin that keeps energy, and never destroys entropy overall."""
+
+    name = "entropy-stable"
+    features = {
+        *("3d", "variable-coefficients", "rotation", "wall-data"),
+        *("stretched-cells", "slip-walls", "moving-walls", "sources"),
+    }
+    search = {"n": (3, 4), "p": (1, 2, 3, 4)}
+
+    n: int = Field(8, ge=1, description="elements per unit length")
+    p: int = Field(3, ge=1, le=7, description="degree")
+    cfl: float = Field(0.9, gt=0, description="substep over the estimate of the longest stable one")
+    relaxation: Literal["on", "off"] = Field(
+        "on", description="shortens a substep that would destroy entropy"
+    )
+    dissipation: Literal["on", "off"] = Field("on", description="of Lax and Friedrichs, on the faces")
+
+    def laws(self) -> list[str]:
+        return ["mass", "energy", *(["global-entropy"] if self.relaxation == "on" else [])]
+
+    def memory(self, case: Case) -> float:
+        d = case.domain.dimension
+        return 120.0 * (d + 2) * math.prod(case.domain.cells(self.n)) * (self.p + 1) ** d
+
+    def start(self, case: Case) -> Simulation:
+        from thermobench_entropy_stable.simulation import SpectralElements  # Numba is slow to import
+
+        return SpectralElements(
+            case, self.n, self.p, self.cfl, self.relaxation == "on", self.dissipation == "on"
+        )
+
+
+@hookimpl
+def thermobench_schemes() -> list[type[Scheme]]:
+    return [EntropyStable]

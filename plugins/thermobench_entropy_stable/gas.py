@@ -1,0 +1,89 @@
+"""The gas at a node, and the flux between two nodes that conserves entropy.
+
+`W` has the axes (row, block, node, lane). Its rows are named below, with b = 1/T; the velocity comes last.
+"""
+
+from thermobench import Array
+from thermobench_entropy_stable.arrays import Layout
+from thermobench_entropy_stable.lanes import (
+    Lanes,
+    absolute,
+    if_above,
+    inlined,
+    kernel,
+    load,
+    splat,
+    sqrt,
+    store,
+)
+
+RHO, B, LOG_RHO, LOG_B, T, PHI, VELOCITY = range(7)
+_SERIES_LIMIT = 1e-4
+
+
+@kernel
+def to_primitives(U: Array, W: Array, cv: float) -> None:
+    """All rows but the logarithms, which NumPy takes faster, and the potential, which is fixed."""
+    d = len(U) - 2
+    for block in range(U.shape[1]):
+        for node in range(U.shape[2]):
+            rho = load(U, (0, block, node))
+            volume, kinetic = 1 / rho, splat(0.0)
+            for k in range(d):
+                u = load(U, (1 + k, block, node)) * volume
+                kinetic += 0.5 * u * u
+                store(W, (VELOCITY + k, block, node), u)
+            internal = load(U, (d + 1, block, node)) * volume - kinetic - load(W, (PHI, block, node))
+            store(W, (RHO, block, node), rho)
+            store(W, (T, block, node), internal * (1 / cv))
+            store(W, (B, block, node), cv / internal)
+
+
+@kernel
+def fastest_rate(
+    W: Array, coefficients: Array, cv: float, waves: Array, diffusion: float, out: Array
+) -> None:
+    """In each lane, the largest sum over the axes of the rates of waves and of diffusion."""
+    largest, d = splat(0.0), len(waves)
+    for block in range(W.shape[1]):
+        own = min(block, coefficients.shape[1] - 1)
+        for node in range(coefficients.shape[2]):
+            mu, zeta = load(coefficients, (0, own, node)), load(coefficients, (1, own, node))
+            viscous, thermal = (2 - 2 / d) * mu + zeta, load(coefficients, (2, own, node)) * (1 / cv)
+            rate = diffusion * if_above(viscous, thermal, viscous, thermal) / load(W, (RHO, block, node))
+            sound = sqrt((1 + 1 / cv) * load(W, (T, block, node)))
+            for k in range(d):
+                rate += waves[k] * (absolute(load(W, (VELOCITY + k, block, node))) + sound)
+            largest = if_above(rate, largest, rate, largest)
+    store(out, (0,), largest)
+
+
+@inlined
+def _log_mean(left: Lanes, right: Lanes, log_jump: Lanes) -> tuple[Lanes, Lanes]:
+    """The numerator and denominator of [a]/[log a], by its series where the two values are close."""
+    total, jump = left + right, right - left
+    ratio = jump / total
+    f = ratio * ratio
+    series = 2 + f * (2 / 3 + f * (2 / 5 + f * (2 / 7)))
+    return if_above(f, _SERIES_LIMIT, jump, total), if_above(f, _SERIES_LIMIT, log_jump, series)
+
+
+@inlined
+def two_point(
+    layout: Layout, W: Array, block: int, i: int, V: Array, other: int, j: int, axis: int, cv: float
+) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """The fluxes of mass and of total energy along the axis, the pressure, and ρ_ln {b}.
+
+    The flux of momentum is that of mass times {u}, plus the pressure along the axis.
+    """
+    rho_i, rho_j = load(W, (RHO, block, i)), load(V, (RHO, other, j))
+    b_i, b_j = load(W, (B, block, i)), load(V, (B, other, j))
+    above, below = _log_mean(rho_i, rho_j, load(V, (LOG_RHO, other, j)) - load(W, (LOG_RHO, block, i)))
+    rho = above / below
+    above, below = _log_mean(b_i, b_j, load(V, (LOG_B, other, j)) - load(W, (LOG_B, block, i)))
+    per_mass = cv * below / above + 0.5 * (load(W, (PHI, block, i)) + load(V, (PHI, other, j)))
+    for k in range(VELOCITY, VELOCITY + len(layout.axes)):
+        per_mass += 0.5 * (load(W, (k, block, i)) * load(V, (k, other, j)))
+    normal = 0.5 * (load(W, (VELOCITY + axis, block, i)) + load(V, (VELOCITY + axis, other, j)))
+    pressure, mass = (rho_i + rho_j) / (b_i + b_j), rho * normal
+    return mass, mass * per_mass + pressure * normal, pressure, 0.5 * rho * (b_i + b_j)
