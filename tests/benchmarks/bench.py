@@ -6,6 +6,7 @@ docs/performance.md has the method and the last figures.
 import importlib.util
 import sys
 import tempfile
+import time
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -15,6 +16,7 @@ from baseline import Baseline
 from peak_memory import peak_memory_into
 
 import thermobench
+from thermobench_entropy_stable import EntropyStable
 
 STEP = 1 / 80
 SPECTRAL = Path(__file__).with_name("rb-flux-spectral.npz")
@@ -23,6 +25,7 @@ CANDIDATES = [
     "variational:r=4:q=4:n=8:dt=1/30",
     "variational:r=3:q=3:n=12:dt=1/25",
 ]
+ENTROPY_STABLE = "entropy-stable:n=10:dt=1/10"
 HAS_FIREDRAKE = importlib.util.find_spec("firedrake") is not None
 
 
@@ -121,16 +124,51 @@ def ranks():
         verdict("Firedrake, n = 64, two ranks over one", one.step / two.step, least=1.4)
 
 
+def seconds_to_the_error(spec):
+    run = timed(spec, **{"output.grid": (64, 32)})
+    steps = round(10 / thermobench.load_case("rb-flux", {"time.step": spec.rpartition("dt=")[2]}).dt)
+    verdict(f"{spec} takes {run.step * steps:.2f} s; RMS error in T", run.error, most=1.1e-3)
+    return run.step * steps
+
+
 def accuracy():
-    for spec in CANDIDATES:
-        run = timed(spec, **{"output.grid": (64, 32)})
-        steps = round(10 / thermobench.load_case("rb-flux", {"time.step": spec.rpartition("dt=")[2]}).dt)
-        verdict(f"{spec} takes {run.step * steps:.1f} s; RMS error in T", run.error, most=1.1e-3)
+    best = min(map(seconds_to_the_error, CANDIDATES))
+    verdict(
+        "entropy-stable over the best variational", seconds_to_the_error(ENTROPY_STABLE) / best, most=1 / 3
+    )
+
+
+def nanoseconds_for_a_node(settings, n):
+    """Of one stage at p = 3, with its share of the Runge-Kutta method and the relaxation; the best of five."""
+    simulation = EntropyStable(n=n).start(thermobench.load_case("rb-flux", settings))
+    rate, stages, times = simulation.rate, [], []
+    simulation.rate = lambda U, t: stages.append(t) or rate(U, t)
+    for _ in range(5):
+        stages.clear()
+        start = time.process_time()
+        while time.process_time() - start < 0.2:
+            simulation.step(0.0)
+        times.append(
+            1e9 * (time.process_time() - start) / len(stages) / (simulation.dofs / len(simulation.U))
+        )
+    print(
+        f"  {simulation.dofs // len(simulation.U):>7} nodes in {len(simulation.U) - 2}D: {min(times):.0f} ns"
+    )
+    return min(times)
+
+
+def entropy_stable():
+    in_3d = {"domain.size": [2, 1, 1], "domain.periodic": ["x", "y"], "output.grid": [8] * 3}
+    in_3d |= {"initial.velocity": [0, 0, "0.01 * sin(pi * x) * sin(pi * z)"]}
+    small, large, solid = (nanoseconds_for_a_node(*each) for each in (({}, 10), ({}, 40), (in_3d, 4)))
+    verdict("entropy-stable, ns for a node and stage", small, most=70)
+    verdict("the same on 16 times the nodes, as a ratio", large / small, most=1.5)
+    verdict("the same in 3D, as a ratio", solid / small, most=2)
 
 
 SECTIONS = {
     section.__name__.replace("_", "-"): section
-    for section in (embedded, core, finite_volume, growth, memory, accuracy, firedrake, ranks)
+    for section in (embedded, core, finite_volume, growth, memory, accuracy, entropy_stable, firedrake, ranks)
 }
 
 if __name__ == "__main__":

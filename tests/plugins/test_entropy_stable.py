@@ -45,9 +45,8 @@ def test_convection_has_the_error_of_an_independent_trial():
 
 
 def test_its_order_is_at_least_p_and_a_half():
-    case = flows.manufactured("variable-coefficients", "rotation", "potential", "wall-data")
-    coarse, fine = (simulate(case, f"entropy-stable:n={n}").metrics for n in (6, 12))
-    for name in ("error_velocity", "error_density", "error_temperature"):
+    coarse, fine = (simulate("mms", f"entropy-stable:n={n}:dt=0.05").metrics for n in (4, 8))
+    for name in ("error_velocity", "error_density", "error_entropy", "error_temperature"):
         assert np.log2(coarse[name] / fine[name]) > 3.5, name
 
 
@@ -61,7 +60,7 @@ def test_the_relaxation_buys_the_second_law_and_the_faces_buy_dissipation():
     case = flows.stirred(walls={}, steps=5) | {"fluid": {"gamma": 1.4}}
 
     def production(options):
-        return np.diff(simulate(case, f"entropy-stable:n=3:{options}").series["entropy_production"])
+        return np.diff(simulate(case, f"entropy-stable:n=3:cfl=0.1:{options}").series["entropy_production"])
 
     assert production("dissipation=off:relaxation=on").min() > -1e-13
     assert (
