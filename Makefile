@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 ENVIRONMENT := $(PYTHON) .ci/environment.py
 
-.PHONY: compare test lint lowest bench firedrake
+.PHONY: dedalus openfoam compare test lint lowest bench firedrake
 
 compare:
 	@$(ENVIRONMENT)
@@ -29,3 +29,10 @@ bench:
 firedrake:
 	@PYTHON=$(PYTHON) bash plugins/thermobench_variational/build-firedrake.sh
 	@$(ENVIRONMENT)
+
+dedalus:
+	@$(ENVIRONMENT)
+	@bash plugins/thermobench_dedalus/install.sh $(BIN)/python
+
+openfoam:
+	@bash plugins/thermobench_openfoam/install.sh

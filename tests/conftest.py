@@ -19,6 +19,14 @@ def pytest_runtest_setup(item):
         if IN_CI and os.environ.get("THERMOBENCH_FIREDRAKE") != "none":
             pytest.fail("Firedrake is missing, and CI may not skip its tests; run make firedrake")
         pytest.skip("needs Firedrake")
+    from thermobench import Declined  # not at the top, since NumPy must see the variables above
+    from thermobench.registry import installed
+
+    for solver in ("dedalus", "openfoam"):
+        try:
+            _ = item.get_closest_marker(solver) and installed().schemes[solver].solver_version()
+        except Declined as reason:
+            (pytest.fail if IN_CI else pytest.skip)(str(reason))
     if item.get_closest_marker("long") and not IN_CI:
         pytest.skip("takes long; set CI=true to run it")
     if item.get_closest_marker("tools") and not IN_CI:

@@ -121,6 +121,8 @@ class Scheme(BaseModel, ABC):
     """What it takes beyond a plain 2D box. The core declines every other case for it."""
     search: ClassVar[Mapping[str, Sequence[Any]]] = {}
     """The values that `check` draws for the options that its spec leaves open, cheapest first."""
+    takes_jumps: ClassVar[bool] = True
+    """False for a method that is meant for smooth flows only. `check` then draws no others, and says so."""
     parallel: ClassVar[bool] = False
     """Whether the scheme can run on several MPI ranks."""
 
@@ -129,6 +131,11 @@ class Scheme(BaseModel, ABC):
     @abstractmethod
     def start(self, case: Case) -> Simulation:
         """Set up the initial state, and compile whatever a step needs."""
+
+    @classmethod
+    def solver_version(cls) -> str | None:
+        """Of a solver that is installed apart. If it is missing, raise `Declined` with the remedy."""
+        return None
 
     def prepare(self, case: Case, ranks: int) -> Self:
         """Raise `Declined`, or return the scheme with any open choice settled. It must be quick."""

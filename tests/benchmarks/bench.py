@@ -139,7 +139,7 @@ def accuracy():
 
 
 def nanoseconds_for_a_node(settings, n):
-    """Of one stage at p = 3, with its share of the Runge-Kutta method and the relaxation; the best of five."""
+    """Of one stage at p = 3, with the Runge-Kutta method and the relaxation; the best of five."""
     simulation = EntropyStable(n=n).start(thermobench.load_case("rb-flux", settings))
     rate, stages, times = simulation.rate, [], []
     simulation.rate = lambda U, t: stages.append(t) or rate(U, t)
@@ -151,9 +151,7 @@ def nanoseconds_for_a_node(settings, n):
         times.append(
             1e9 * (time.process_time() - start) / len(stages) / (simulation.dofs / len(simulation.U))
         )
-    print(
-        f"  {simulation.dofs // len(simulation.U):>7} nodes in {len(simulation.U) - 2}D: {min(times):.0f} ns"
-    )
+    print(f"  {simulation.dofs // len(simulation.U):>7} in {len(simulation.U) - 2}D: {min(times):.0f} ns")
     return min(times)
 
 

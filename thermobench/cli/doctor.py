@@ -8,6 +8,7 @@ import sys
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from thermobench.errors import Declined, describe, describe_fault
 from thermobench.registry import installed
 from thermobench.run.job import library_versions
 from thermobench.run.processes import worker_environment
@@ -38,6 +39,7 @@ def examine_installation() -> Iterator[Finding]:
         "ok", "versions", ", ".join(f"{name} {version}" for name, version in library_versions().items())
     )
     yield from _plugins()
+    yield from _solvers()
     works, h5py = _try(_H5PY)
     has_firedrake = importlib.util.find_spec("firedrake") is not None
     if not works:
@@ -80,6 +82,17 @@ def _plugins() -> Iterator[Finding]:
         yield Finding(
             "broken", "plugins", "the built-in ones are not registered", "pip install .   (in a checkout)"
         )
+
+
+def _solvers() -> Iterator[Finding]:
+    for name, scheme in sorted(installed().schemes.items()):
+        try:
+            if version := scheme.solver_version():
+                yield Finding("ok", name, f"its solver is at version {version}")
+        except Declined as reason:
+            yield Finding("absent", name, f"optional; {describe(reason)}")
+        except Exception as error:
+            yield Finding("broken", name, describe_fault(error), "install its solver again")
 
 
 def _mpi() -> Finding:

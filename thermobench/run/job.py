@@ -42,6 +42,7 @@ class Job:
     """The status and the reason of a run that will not start."""
     key: str = ""
     memory: float = 0.0
+    solver_version: str | None = None
     probes: dict[str, tuple[Domain, int | None]] = field(default_factory=dict)
     """The fine rules on which the last state is stored, for errors against a reference."""
     reference: GriddedFields | None = None
@@ -69,7 +70,7 @@ class Job:
         versions = dict(library_versions())
         for kind in (type(self.scheme), *self.diagnostics):
             versions |= installed().versions.get(kind, {})
-        return versions
+        return versions | ({self.scheme.name: self.solver_version} if self.solver_version else {})
 
     @property
     def stem(self) -> str:
@@ -149,6 +150,7 @@ def _prepare(job: Job, ranks: int) -> None:
     scheme, case = job.scheme, job.case
     if case.domain.mesh and "n" in scheme.model_fields_set:
         case.domain.cells(1)  # refuses n, whether or not the scheme could run here
+    job.solver_version = scheme.solver_version()
     if ranks > 1 and not scheme.parallel:
         raise Declined("it runs on one rank; leave out --ranks")
     if job.n and job.n > 10**9:

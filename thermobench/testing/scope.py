@@ -90,6 +90,8 @@ def _discover(scheme: Scheme, axes: tuple[str, ...]) -> Scope:
         if all(why_not(at, **tables) for at, tables in offers):  # type: ignore[arg-type]
             reason = why_not(offers[0][0], **offers[0][1]) if offers else None  # type: ignore[arg-type]
             scope.declined[name] = reason or "it takes no box with walls"
+    if not scheme.takes_jumps:
+        scope.declined["jumps"] = "it is meant for smooth flows"
     return scope
 
 

@@ -110,7 +110,7 @@ class _Drawing:
 
     def positive(self) -> tuple[str | int, float]:
         """A field around 1, and the ratio across its jump."""
-        kind = self.pick("uniform", "smooth", "smooth", "rough")
+        kind = self.pick("uniform", "smooth", "smooth", *["rough"] * ("jumps" not in self.declined))
         if kind == "uniform":
             return 1, 1
         contrast = self.pick(1.1, 1.5, 2, 4, 10)
@@ -121,6 +121,13 @@ class _Drawing:
     def velocity(self) -> str | int:
         if not (speed := self.pick(0, 0.1, 0.01, 0.3, -0.5)):
             return 0
+        if "jumps" in self.declined:  # nor one at a wall
+            fade = (
+                f" * sin({1 / side:.17g} * pi * {axis})"
+                for axis, side in self.sizes.items()
+                if axis not in self.periodic
+            )
+            return f"{speed} * {self.wave()}{''.join(fade)}"
         return f"{speed} * {self.pick(self.wave, self.wave, self.block)()}"
 
     def fluid(self, dissipative: bool) -> tuple[Document, float]:
@@ -158,7 +165,12 @@ class _Drawing:
                     law = pick("", " * (T - 1)", " * T^4 / 10") if varies else ""
                     walls[name] = {"heat_flux": f"{pick(0.1, -0.1, 0.5, -1)}{factor}{law}"}
                 case "temperature":
-                    walls[name] = {"temperature": f"{pick(1, 1.2, 0.8)} * {pick(inside, inside, 1)}{factor}"}
+                    level = (
+                        inside
+                        if "jumps" in self.declined
+                        else f"{pick(1, 1.2, 0.8)} * {pick(inside, inside, 1)}"
+                    )
+                    walls[name] = {"temperature": f"{level}{factor}"}
         return walls
 
     def sliding(self, walls: Document) -> Document:
