@@ -10,6 +10,7 @@ from thermobench.diagnostics.snapshot import Snapshot
 from thermobench.errors import Declined, InputError, StepFailed
 from thermobench.explicit import ExplicitSimulation, Rate
 from thermobench.hooks import hookimpl
+from thermobench.program import Program
 from thermobench.scheme import Budget, Scheme, Simulation, Stage, State, WallState
 from thermobench.studies.check import check
 from thermobench.studies.compare import compare
@@ -27,6 +28,7 @@ __all__ = [
     "Formula",
     "Gas",
     "InputError",
+    "Program",
     "Rate",
     "Results",
     "Scheme",

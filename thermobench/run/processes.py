@@ -20,14 +20,15 @@ from pathlib import Path
 from typing import Any
 
 import cloudpickle
-import psutil
 
 from thermobench.errors import InputError, describe, shorten
+from thermobench.guard import kill_descendants, signal_group
 from thermobench.run.files import PARTIAL
 from thermobench.run.limits import cores as cores
 from thermobench.run.limits import memory
 from thermobench.run.worker import MARK, Send
 
+_SECONDS_TO_CLEAR_UP = 5
 _ENVIRONMENT = {
     **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"),
     # glibc would return each large NumPy temporary to the system, and fault its pages in again.
@@ -111,6 +112,7 @@ class Worker:
         self.index, self.task, self.messages = index, task, messages
         self.process: subprocess.Popen[bytes] | None = None
         self.scratch: Path | None = None
+        self._listener = threading.Thread(target=self._listen, daemon=True)
 
     def start(self) -> None:
         try:
@@ -118,7 +120,7 @@ class Worker:
         except Exception as error:
             self.messages.put((self.index, {"exit": f"the worker could not start: {describe(error)}"}))
         else:
-            threading.Thread(target=self._listen, daemon=True).start()
+            self._listener.start()
 
     def nudge(self) -> None:
         with suppress(OSError):
@@ -128,13 +130,12 @@ class Worker:
 
     def close(self) -> None:
         if self.process:
-            with suppress(psutil.Error):
-                family = psutil.Process(self.process.pid).children(recursive=True) if self._alive() else []
-                for member in family:
-                    with suppress(psutil.Error):
-                        member.kill()
+            if self._alive():
+                kill_descendants(self.process.pid)
             self.process.kill()
             self.process.wait()
+            if self._listener.is_alive():
+                self._listener.join(_SECONDS_TO_CLEAR_UP)
             with suppress(OSError):
                 assert self.process.stdin
                 self.process.stdin.close()
@@ -172,6 +173,7 @@ class Worker:
                 with suppress(ValueError):
                     self.messages.put((self.index, json.loads(line.partition(MARK.encode())[2])))
         code = self.process.wait()
+        signal_group(self.process.pid, signal.SIGKILL)  # what is left in a launcher's group
         if code < 0:
             cause = f"the process was killed by signal {-code} ({signal.strsignal(-code)})"
         else:

@@ -1,10 +1,13 @@
 """The process that does one task for the parent."""
 
+import atexit
 import json
 import os
 import pickle
+import shutil
 import signal
 import sys
+import tempfile
 import threading
 import time
 import traceback
@@ -12,6 +15,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from thermobench import guard
 from thermobench.errors import describe_fault
 
 Send = Callable[..., None]
@@ -22,8 +26,9 @@ nudges = threading.Semaphore(0)
 
 
 def main(task_file: Path) -> None:
+    _leave_nothing_behind()
     send = _open_channel()
-    threading.Thread(target=_end_with_parent, daemon=True).start()
+    threading.Thread(target=_end_with_parent, args=[task_file.parent], daemon=True).start()
     try:
         with task_file.open("rb") as file:
             sys.path[:] = pickle.load(file)
@@ -42,6 +47,7 @@ def end_now() -> None:
     """Exit without MPI's finalisation, which would wait for ranks that will never come."""
     sys.stdout.flush()
     sys.stderr.flush()
+    guard.kill_descendants(os.getpid())
     os._exit(1)
 
 
@@ -57,6 +63,18 @@ def throttled(send: Send, seconds: float = 0.05) -> Callable[[int], None]:
     return report_step
 
 
+def _leave_nothing_behind() -> None:
+    """Have a plugin's children and temporary files end with this process.
+
+    The guard shares standard output, so the parent hears of the end only once all is cleared up.
+    """
+    guard.of_worker = guard.Guard()
+    tempfile.tempdir = os.environ["TMPDIR"] = str(guard.of_worker.folder)
+    if os.getpgrp() == os.getpid():  # otherwise the group is a launcher's, and has other ranks in it
+        guard.of_worker.watch(os.getpid())
+    atexit.register(guard.kill_descendants, os.getpid())
+
+
 def _open_channel() -> Send:
     """Keep standard output for messages, and send whatever a scheme prints to the log."""
     channel = os.dup(1)
@@ -68,9 +86,11 @@ def _open_channel() -> Send:
     return send
 
 
-def _end_with_parent() -> None:
+def _end_with_parent(scratch: Path) -> None:
     """The parent writes one byte and holds the pipe open. A rank with no byte is left to its launcher."""
     if os.read(0, 1):
         while os.read(0, 1):
             nudges.release()
+        guard.kill_descendants(os.getpid())
+        shutil.rmtree(scratch, ignore_errors=True)
         os._exit(1)
