@@ -1,0 +1,62 @@
+"""OpenFOAM's stock buoyantPimpleFoam, run as a program of its own."""
+
+import math
+import warnings
+from typing import Literal, Self
+
+from pydantic import Field
+
+from thermobench import Case, Declined, Scheme, Simulation, hookimpl
+from thermobench_openfoam import installation
+from thermobench_openfoam.dictionaries import Numerics
+from thermobench_openfoam.gravity import uniform_gravity
+from thermobench_openfoam.simulation import FoamSimulation
+
+
+class OpenFoam(Scheme):
+    """OpenFOAM's buoyantPimpleFoam: pressure-based finite volumes."""
+
+    name = "openfoam"
+    features = {"3d", "stretched-cells", "slip-walls", "moving-walls"}
+    search = {"n": (4, 8)}
+
+    n: int = Field(32, ge=1, description="cells per unit length")
+    time: Literal["backward", "crank-nicolson", "euler"] = Field("backward", description="the time scheme")
+    convection: Literal["linear", "limited-linear", "linear-upwind", "upwind"] = Field(
+        "linear", description="the convection scheme"
+    )
+    correctors: int = Field(3, ge=1, le=1000, description="PIMPLE's outer correctors in each step")
+    keep: str | None = Field(None, min_length=1, description="a folder in which to keep OpenFOAM's case")
+
+    @classmethod
+    def solver_version(cls) -> str:
+        return installation.version()
+
+    def laws(self) -> list[str]:
+        return ["mass"]
+
+    def prepare(self, case: Case, ranks: int) -> Self:
+        if case.forced:
+            raise Declined("the stock solver cannot take the sources that [exact] needs")
+        if not (case.fluid.viscosity.constant and case.fluid.conductivity.constant):
+            raise Declined("it takes a Prandtl number, so neither viscosity nor conductivity can be 0")
+        if case.fluid.bulk_viscosity.constant:
+            raise Declined("it has no bulk viscosity to set")
+        uniform_gravity(case)
+        return self
+
+    def memory(self, case: Case) -> float:
+        return 6e7 + 2500.0 * math.prod(case.domain.cells(self.n))
+
+    def start(self, case: Case) -> Simulation:
+        if case.domain.dimension == 2:
+            warnings.warn(
+                "OpenFOAM keeps the stress of 3D, which in 2D adds a bulk viscosity of μ/3", stacklevel=1
+            )
+        warnings.warn("OpenFOAM's energy equation leaves out the work of the viscous stress", stacklevel=1)
+        return FoamSimulation(case, self.n, Numerics(self.time, self.convection, self.correctors), self.keep)
+
+
+@hookimpl
+def thermobench_schemes() -> list[type[Scheme]]:
+    return [OpenFoam]
