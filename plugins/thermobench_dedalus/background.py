@@ -52,7 +52,7 @@ class Background:
         )
 
     def _fit(self, values: Array, scale: Array | None = None) -> Chebyshev:
-        """Of the least degree that is near, since the degree widens the matrices' band; or else a constant."""
+        """Of the least degree that is near, since each degree widens the matrices; or else a constant."""
         z, span = self._grid.z, (0, self._grid.height)
         series = Chebyshev.fit(z, values, _MOST_DEGREE, domain=span)
         for terms in range(1, _MOST_DEGREE + 2):

@@ -1,4 +1,4 @@
-"""The equations as a Dedalus problem: what is linear about the background on the left, the rest on the right."""
+"""The equations as a Dedalus problem, with what is linear about the background on the left."""
 
 from functools import lru_cache
 from typing import Any

@@ -4,6 +4,7 @@ docs/performance.md has the method and the last figures.
 """
 
 import importlib.util
+import subprocess
 import sys
 import tempfile
 import time
@@ -16,6 +17,7 @@ from baseline import Baseline
 from peak_memory import peak_memory_into
 
 import thermobench
+from thermobench_dedalus import Dedalus
 from thermobench_entropy_stable import EntropyStable
 
 STEP = 1 / 80
@@ -26,6 +28,7 @@ CANDIDATES = [
     "variational:r=3:q=3:n=12:dt=1/25",
 ]
 ENTROPY_STABLE = "entropy-stable:n=10:dt=1/10"
+DEDALUS = "dedalus:n=16:nz=24:stepper=SBDF3:dealias=1:dt=1/30"
 HAS_FIREDRAKE = importlib.util.find_spec("firedrake") is not None
 
 
@@ -138,6 +141,41 @@ def accuracy():
     )
 
 
+def plain_dedalus():
+    """The CPU seconds of the script's steps, and its error."""
+    script = Path(__file__).with_name("plain_dedalus.py")
+    printed = subprocess.run([sys.executable, script], check=True, text=True, stdout=subprocess.PIPE).stdout
+    return tuple(map(float, printed.split()[-2:]))
+
+
+def stepping_cpu(spec):
+    """The same for a scheme."""
+    with tempfile.TemporaryDirectory() as folder:
+        results = thermobench.compare("rb-flux", spec, output=folder, settings={"output.grid": (64, 32)})
+        (run,), (entry,) = results, results.summary["runs"]
+        if run.status != "done":
+            sys.exit(f"{run.label} {run.status}: {run.reason}")
+        error = np.sqrt(np.mean((run.fields["temperature"][-1] - np.load(SPECTRAL)["T"]) ** 2))
+    return entry["seconds"]["cpu"], error
+
+
+def dedalus():
+    try:
+        Dedalus.solver_version()
+    except thermobench.Declined as reason:
+        print(f"The ratios to Dedalus are left out: {reason}")
+        return
+    # In turns, so that a change in the machine's load meets them all; the best of three.
+    specs = [DEDALUS, ENTROPY_STABLE, *CANDIDATES]
+    rounds = [[plain_dedalus(), *map(stepping_cpu, specs)] for _ in range(3)]
+    (plain, error), *runs = (min(each) for each in zip(*rounds, strict=True))
+    verdict(f"the plain Dedalus script steps for {plain:.2f} s of CPU; RMS error in T", error, most=1.2e-3)
+    for spec, (seconds, error) in zip(specs, runs, strict=True):
+        what = f"{spec} steps for {seconds:.2f} s, {seconds / runs[0][0]:.2f} times dedalus; RMS error in T"
+        verdict(what, error, most=1.2e-3)
+    verdict("dedalus over the plain script", runs[0][0] / plain, most=1.3)
+
+
 def nanoseconds_for_a_node(settings, n):
     """Of one stage at p = 3, with the Runge-Kutta method and the relaxation; the best of five."""
     simulation = EntropyStable(n=n).start(thermobench.load_case("rb-flux", settings))
@@ -166,7 +204,10 @@ def entropy_stable():
 
 SECTIONS = {
     section.__name__.replace("_", "-"): section
-    for section in (embedded, core, finite_volume, growth, memory, accuracy, entropy_stable, firedrake, ranks)
+    for section in (
+        *(embedded, core, finite_volume, growth, memory, accuracy),
+        *(entropy_stable, dedalus, firedrake, ranks),
+    )
 }
 
 if __name__ == "__main__":

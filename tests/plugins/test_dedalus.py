@@ -1,0 +1,110 @@
+"""The Dedalus plugin, against theory and a spectral reference."""
+
+import subprocess
+import sys
+from importlib import metadata
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import thermobench
+from thermobench import Declined, load_case
+from thermobench_dedalus import Dedalus
+
+SPECTRAL = Path(__file__).parents[1] / "benchmarks" / "rb-flux-spectral.npz"
+
+
+def layer(step, steps, **tables):
+    box = {"domain": {"size": [0.7, 1.3], "periodic": ["x"]}, "time": {"step": step, "end": steps * step}}
+    return load_case({"initial": {"density": 1, "temperature": 1}} | box | tables)
+
+
+def advanced(simulation, case, steps=None):
+    for step in steps or range(case.steps):
+        simulation.step(case.time(step))
+    return simulation
+
+
+def test_without_dedalus_a_run_is_skipped_with_the_command_that_installs_it(monkeypatch):
+    installed = metadata.version
+    monkeypatch.setattr(metadata, "version", lambda name: installed(name.replace("dedalus", "not-there")))
+    missing, _ = thermobench.compare(
+        "rb-flux", ["dedalus", "finite-volume:n=4"], settings={"time.end": 0.025}
+    )
+    assert missing.status == "skipped"
+    assert "make dedalus" in missing.reason
+
+
+@pytest.mark.parametrize(
+    ("settings", "reason"),
+    [({"domain.periodic": []}, "periodic in x"), ({"fluid.conductivity": 0}, "no conductivity")],
+)
+def test_it_declines_with_a_reason(settings, reason):
+    with pytest.raises(Declined, match=reason):
+        Dedalus().prepare(load_case("rb-flux", settings), 1)
+
+
+def test_undamped_sound_gets_a_stepper_that_is_a_stable():
+    steppers = [Dedalus().prepare(load_case(name), 1).stepper for name in ("rb-flux", "rb-reversible")]
+    assert steppers == ["SBDF3", "SBDF2"]
+
+
+@pytest.mark.dedalus
+def test_convection_matches_the_reference_in_silence_and_leaves_no_files(tmp_path):
+    script = f"""
+import numpy as np, thermobench
+spec = "dedalus:n=16:nz=24:stepper=SBDF3:dealias=1:dt=1/30"
+(run,) = thermobench.compare("rb-flux", spec, settings={{"output.grid": (64, 32)}})
+assert np.sqrt(np.mean((run.fields["temperature"][-1] - np.load({str(SPECTRAL)!r})["T"]) ** 2)) < 1.2e-3
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stderr
+    assert "INFO" not in done.stdout + done.stderr
+    assert "WARNING" not in done.stdout + done.stderr
+    assert [each.name for each in tmp_path.iterdir()] == ["results"]
+
+
+@pytest.mark.dedalus
+def test_stiff_diffusion_across_a_density_contrast_of_10_settles_to_couette_flow():
+    mu, kappa, speed = 10, 5, 0.3
+    case = layer(
+        0.02,
+        200,
+        fluid={"gamma": 1.4, "viscosity": mu, "conductivity": kappa},
+        walls={"bottom": {"temperature": 1}, "top": {"temperature": 1, "velocity": [speed, 0]}},
+        initial={"density": "10^(z / 1.3 - 0.5)", "temperature": 1},
+    )
+    simulation = advanced(Dedalus(n=4, nz=16).start(case), case)
+    height = np.linspace(0, 1, 7)
+    fields = simulation.sample(np.column_stack([0.3 * height, 1.3 * height]))
+    assert fields.velocity[:, 0] == pytest.approx(speed * height, abs=1e-3)
+    work = mu * speed**2 / 1.3
+    assert simulation.walls()["top"].work == pytest.approx(work, rel=1e-2)
+
+
+@pytest.mark.dedalus
+def test_a_heated_layer_takes_its_parabola_and_passes_the_heat_to_its_wall():
+    case = layer(
+        0.05,
+        200,
+        fluid={"gamma": 1.4, "viscosity": 1, "conductivity": 4},
+        walls={"bottom": {"temperature": 1, "velocity": "slip"}, "top": {"heat_flux": -0.2}},
+        sources={"heat": 0.5},
+    )
+    simulation = advanced(Dedalus(n=4, nz=12).start(case), case)
+    state, outflow = simulation.state(), 0.2 + 0.5 * 1.3
+    z = state.points[..., 1]
+    assert state.fields.temperature == pytest.approx(1 + (outflow * z - 0.25 * z**2) / 4, abs=1e-4)
+    assert simulation.walls()["bottom"].heat_flux == pytest.approx(outflow, rel=1e-3)
+    assert np.sum(state.weights * z**2) == pytest.approx(0.7 * 1.3**3 / 3)
+
+
+@pytest.mark.dedalus
+@pytest.mark.parametrize("stepper", ["SBDF3", "RK222"])
+def test_a_restart_changes_no_bit(stepper):
+    case, scheme = load_case("rb-flux"), Dedalus(n=4, nz=8, stepper=stepper)
+    first, second = advanced(scheme.start(case), case, range(4)), scheme.start(case)
+    second.restore([first.checkpoint()])
+    ends = [advanced(each, case, range(4, 8)).state().fields.velocity for each in (first, second)]
+    assert np.array_equal(*ends)
