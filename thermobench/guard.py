@@ -18,19 +18,24 @@ _lifelines: set[int] = set()
 class Guard:
     """A temporary folder and a process group, which end with `close` or with this process."""
 
-    def __init__(self, within: "Guard | None" = None) -> None:
-        """A guard `within` another acts first, so that nothing still writes in a folder that is removed."""
+    def __init__(self, within: "Guard | None" = None, detached: bool = False) -> None:
+        """A guard `within` another acts first, so that nothing still writes in a folder that is removed.
+
+        A `detached` one is no child of this process, and so survives a kill of the whole family.
+        """
         self.folder = Path(tempfile.mkdtemp(prefix="thermobench-"))
         listening, self._lifeline = os.pipe()
         _lifelines.add(self._lifeline)
         # In a session of its own, no signal that is meant for its owner reaches it.
         self._process = subprocess.Popen(
-            [*_COMMAND, str(self.folder)],
+            [*_COMMAND, str(self.folder), *["detached"] * detached],
             stdin=listening,
             pass_fds=[within._lifeline] if within and within._lifeline in _lifelines else [],
             start_new_session=True,
         )
         os.close(listening)
+        if detached:
+            self._process.wait()
 
     def watch(self, group: int | None) -> None:
         """Name the group to kill, in place of any earlier one."""
@@ -86,4 +91,6 @@ def _clear_up(folder: Path) -> None:
 os.register_at_fork(after_in_child=_drop_lifelines)
 
 if __name__ == "__main__":
+    if "detached" in sys.argv[2:] and os.fork():
+        os._exit(0)
     _clear_up(Path(sys.argv[1]))

@@ -10,7 +10,9 @@ from thermobench import Case, Declined, Scheme, Simulation, hookimpl
 from thermobench_openfoam import installation
 from thermobench_openfoam.dictionaries import Numerics
 from thermobench_openfoam.gravity import uniform_gravity
+from thermobench_openfoam.grid import Grid
 from thermobench_openfoam.simulation import FoamSimulation
+from thermobench_openfoam.walls import require_warm_walls
 
 
 class OpenFoam(Scheme):
@@ -21,11 +23,13 @@ class OpenFoam(Scheme):
     search = {"n": (4, 8)}
 
     n: int = Field(32, ge=1, description="cells per unit length")
-    time: Literal["backward", "crank-nicolson", "euler"] = Field("backward", description="the time scheme")
+    time: Literal["backward", "euler"] = Field("backward", description="the time scheme")
     convection: Literal["linear", "limited-linear", "linear-upwind", "upwind"] = Field(
         "linear", description="the convection scheme"
     )
     correctors: int = Field(3, ge=1, le=1000, description="PIMPLE's outer correctors in each step")
+    # With the predictor, the first step misses its own change of kinetic energy.
+    predictor: Literal["on", "off"] = Field("off", description="PIMPLE's momentum predictor")
     keep: str | None = Field(None, min_length=1, description="a folder in which to keep OpenFOAM's case")
 
     @classmethod
@@ -49,12 +53,14 @@ class OpenFoam(Scheme):
         return 6e7 + 2500.0 * math.prod(case.domain.cells(self.n))
 
     def start(self, case: Case) -> Simulation:
+        require_warm_walls(case, Grid(case, self.n))
         if case.domain.dimension == 2:
             warnings.warn(
                 "OpenFOAM keeps the stress of 3D, which in 2D adds a bulk viscosity of μ/3", stacklevel=1
             )
         warnings.warn("OpenFOAM's energy equation leaves out the work of the viscous stress", stacklevel=1)
-        return FoamSimulation(case, self.n, Numerics(self.time, self.convection, self.correctors), self.keep)
+        numerics = Numerics(self.time, self.convection, self.correctors, self.predictor)
+        return FoamSimulation(case, self.n, numerics, self.keep)
 
 
 @hookimpl

@@ -12,9 +12,8 @@ from thermobench_openfoam.gravity import reference_height, uniform_gravity
 from thermobench_openfoam.grid import Grid
 from thermobench_openfoam.installation import SOLVER
 
-OFF_CENTRING = 0.9
-"""Of Crank-Nicolson, which rings at 1."""
-_TIME = {"backward": "backward", "crank-nicolson": ("CrankNicolson", OFF_CENTRING), "euler": "Euler"}
+# Not CrankNicolson: in v1912 it updates its stored rate in every outer corrector, and so loses energy.
+_TIME = {"backward": "backward", "euler": "Euler"}
 _CONVECTION = {
     "linear": "Gauss linear",
     "limited-linear": "Gauss limitedLinear 1",
@@ -39,6 +38,7 @@ class Numerics:
     time: str
     convection: str
     correctors: int
+    predictor: str
 
 
 def write_case(folder: Path, case: Case, grid: Grid, numerics: Numerics, initial: Fields) -> None:
@@ -131,7 +131,11 @@ def _solution(numerics: Numerics, first_pressure: float) -> Entries:
     solvers = {}
     for name, solver in {"rho": symmetric, "p_rgh": symmetric, "U": general, "e": general}.items():
         solvers |= {name: solver | {"relTol": 1e-3}, f"{name}Final": solver | {"relTol": 0}}
-    pimple = {"momentumPredictor": "yes", "nOuterCorrectors": numerics.correctors, "nCorrectors": 2}
+    pimple = {
+        "momentumPredictor": numerics.predictor,
+        "nOuterCorrectors": numerics.correctors,
+        "nCorrectors": 2,
+    }
     # In a closed box the solver shifts the initial pressure until this cell has this value.
     return {"solvers": solvers, "PIMPLE": pimple | {"pRefCell": 0, "pRefValue": first_pressure}}
 

@@ -1,5 +1,6 @@
 """One solver process, whose steps are read as they appear."""
 
+import re
 import shutil
 import warnings
 from pathlib import Path
@@ -14,7 +15,7 @@ from thermobench_openfoam.installation import MESHER, SOLVER, environment
 from thermobench_openfoam.keeping import KeptCase
 from thermobench_openfoam.walls import WallGauge
 
-_GIVES_UP = "FOAM (aborting|exiting)"
+_GIVES_UP = "^ *From function |FOAM (aborting|exiting)"
 _QUOTED_CHARACTERS = 400
 
 
@@ -79,12 +80,12 @@ class FoamSimulation(Simulation):
         return {name: gauge.state for name, gauge in self._gauges.items()}
 
     def _wait_for(self, pattern: str) -> str:
-        """The line. A fatal error is caught before its stack trace, which would bury the cause."""
+        """The line. A fatal error is caught before its C++ signature and stack, which bury the cause."""
         lines = self._program.wait_for_line(f"{pattern}|{_GIVES_UP}")
         if self._kept:
             self._kept.add_log(lines)
-        if "FOAM" in lines[-1]:
+        if re.search(_GIVES_UP, lines[-1]):
             self._program.close()
-            tail = " ".join(" ".join(lines).split())[-_QUOTED_CHARACTERS:]
+            tail = " ".join(" ".join(lines[:-1]).split())[-_QUOTED_CHARACTERS:]
             raise StepFailed(f"{SOLVER} gave up; its log ends: {tail}")
         return lines[-1]

@@ -2,9 +2,19 @@
 
 import numpy as np
 
-from thermobench import Array, Case, WallState
-from thermobench_openfoam.dictionaries import OFF_CENTRING
+from thermobench import Array, Case, Declined, WallState
 from thermobench_openfoam.grid import Grid
+
+
+def require_warm_walls(case: Case, grid: Grid) -> None:
+    """The solver extrapolates T to a flux wall, and stops at once if that is not positive."""
+    for name, wall in case.walls.items():
+        if wall.heat_flux:
+            axis, end = case.domain.sides[name]
+            drop = wall.heat_flux() / case.fluid.conductivity() * grid.spacing[axis] / 2
+            beside = case.initial(grid.centres[grid.beside(axis, end)[0]]).temperature
+            if np.any(drop >= beside):
+                raise Declined("on these cells a wall's heat flux needs a temperature below zero; raise n")
 
 
 class WallGauge:
@@ -16,7 +26,7 @@ class WallGauge:
         self._cells, self._faces = grid.beside(axis, end)
         self._areas = np.full(len(self._cells), grid.volume / grid.spacing[axis])
         self._gap = grid.spacing[axis] / 2
-        self._last: tuple[Array, Array] | None = None
+        self._last_mean: Array | None = None
 
     def read(self, temperature: Array, velocity: Array) -> None:
         """Take in the cells' values after a step."""
@@ -34,13 +44,8 @@ class WallGauge:
         self.state = WallState(self._faces, self._areas, on_wall, heat, work=work if wall.velocity else None)
 
     def _over_step(self, rate: Array) -> Array:
-        """The mean that the time scheme makes of a rate at the step's end. Each starts with Euler's."""
-        mean = rate
-        if self._last:
-            last_rate, last_mean = self._last
-            if self._time_scheme == "backward":
-                mean = (2 * rate + last_mean) / 3
-            elif self._time_scheme == "crank-nicolson":
-                mean = (rate + OFF_CENTRING * last_rate) / (1 + OFF_CENTRING)
-        self._last = rate, mean
-        return mean
+        """The mean that the time scheme makes of a rate at the step's end. The first step is Euler's."""
+        if self._time_scheme == "backward" and self._last_mean is not None:
+            rate = (2 * rate + self._last_mean) / 3
+        self._last_mean = rate
+        return rate

@@ -68,7 +68,7 @@ def _leave_nothing_behind() -> None:
 
     The guard shares standard output, so the parent hears of the end only once all is cleared up.
     """
-    guard.of_worker = guard.Guard()
+    guard.of_worker = guard.Guard(detached=True)
     tempfile.tempdir = os.environ["TMPDIR"] = str(guard.of_worker.folder)
     if os.getpgrp() == os.getpid():  # otherwise the group is a launcher's, and has other ranks in it
         guard.of_worker.watch(os.getpid())
