@@ -46,7 +46,8 @@ class Background:
     def suits_third_order(self) -> bool:
         weights = {"conductivity": (self.gamma - 1) ** 2 / self.gamma}
         of_sound = sum(weights.get(name, 1) * values for name, values in self._diffusivities.items())
-        return np.min(of_sound / (2 * self.gamma * self._T * self._dt)) >= _LEAST_DAMPING and all(
+        damping = float(np.min(of_sound / (2 * self.gamma * self._T * self._dt)))
+        return damping >= _LEAST_DAMPING and all(
             np.min(values / self.implicit[name](self._grid.z)) >= _LEAST_SHARE
             for name, values in self._diffusivities.items()
         )

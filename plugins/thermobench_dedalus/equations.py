@@ -18,6 +18,7 @@ class Equations:
         self._case, self._space, self._background = case, space, background
         grid, self._points = space.grid, space.fine_points
         initial = case.initial(grid.points)
+        assert initial.temperature is not None
         self.Y = space.field(np.log(initial.density) - background.log_density(grid.z))
         self.theta = space.field(initial.temperature - background.temperature(grid.z))
         self.u = space.field(np.moveaxis(initial.velocity, -1, 0))

@@ -60,7 +60,8 @@ class Grid(NamedTuple):
 
     def outward_slopes(self, z: float) -> Array:
         """Of each Chebyshev mode, on the wall at this height."""
-        return self.chebyshev(np.array([z]))[0] * np.arange(self.shape[1]) ** 2 * (2 / self.height)
+        degrees = np.arange(self.shape[1])
+        return np.asarray(self.chebyshev(np.array([z]))[0] * degrees**2 * (2 / self.height), dtype=float)
 
     @property
     def _angles(self) -> Array:
