@@ -56,12 +56,12 @@ class Grid(NamedTuple):
         """With the axes (point, mode). Dedalus's polynomials are orthonormal."""
         values = chebvander(2 * z / self.height - 1, self.shape[1] - 1) * math.sqrt(2 / math.pi)
         values[:, 0] /= math.sqrt(2)
-        return values
+        return np.asarray(values, dtype=float)
 
     def outward_slopes(self, z: float) -> Array:
         """Of each Chebyshev mode, on the wall at this height."""
         degrees = np.arange(self.shape[1])
-        return np.asarray(self.chebyshev(np.array([z]))[0] * degrees**2 * (2 / self.height), dtype=float)
+        return self.chebyshev(np.array([z]))[0] * degrees**2 * (2 / self.height)
 
     @property
     def _angles(self) -> Array:
