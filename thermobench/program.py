@@ -5,6 +5,7 @@ import re
 import select
 import signal
 import subprocess
+import time
 import weakref
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
@@ -103,6 +104,8 @@ class Program:
             silent, idle = (0, 0) if self._exchange() else (silent + 1, idle + 1)
             if is_done():
                 return
+            if not silent:
+                time.sleep(_POLL_SECONDS / 2)  # waking for each line of a log would add to the program's cost
             if status is not None and silent:
                 self._fail(
                     f"was killed by signal {-status} ({signal.strsignal(-status)})"

@@ -128,7 +128,7 @@ def _schemes(numerics: Numerics) -> Entries:
 def _solution(numerics: Numerics, first_pressure: float) -> Entries:
     symmetric = {"solver": "PCG", "preconditioner": "DIC", "tolerance": _TOLERANCE}
     general = {"solver": "PBiCGStab", "preconditioner": "DILU", "tolerance": _TOLERANCE}
-    solvers = {}
+    solvers: dict[str, Entries] = {}
     for name, solver in {"rho": symmetric, "p_rgh": symmetric, "U": general, "e": general}.items():
         solvers |= {name: solver | {"relTol": 1e-3}, f"{name}Final": solver | {"relTol": 0}}
     pimple = {

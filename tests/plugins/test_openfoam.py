@@ -145,5 +145,5 @@ def test_a_kept_case_overwrites_nothing_and_nothing_else_is_left():
 @needs_openfoam
 def test_a_divergence_fails_with_the_end_of_the_log():
     case = box(dt=1, initial={"velocity": ["30 * sin(2 * pi * x)", 0]})
-    with pytest.raises(StepFailed, match="its log ends: .*FATAL"):
+    with pytest.raises(StepFailed, match=r"its log ends: .*FATAL"):
         judge(OpenFoam(n=8), case)
