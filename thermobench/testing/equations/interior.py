@@ -341,7 +341,8 @@ def sources(pulsed: bool, at: Setting) -> Pair:
             supplies("the body force", where, axis, sine),
             supplies("the work of the body force", where, "energy", sine),
         ]
-    return Pair(at, tables, projections, duration)
+    # The steps do not shrink with the mesh, and a multistep method cannot follow a pulse in two.
+    return Pair(at, tables, projections, duration, steps=16 if pulsed else 2)
 
 
 def stretched(axis: str, thin: str, at: Setting) -> Pair:
