@@ -6,10 +6,11 @@ from thermobench.diagnostics.dissipation import Dissipation
 from thermobench.diagnostics.entropy import CellEntropy, Entropy
 from thermobench.diagnostics.flow import Flow
 from thermobench.diagnostics.heat import WallHeat
+from thermobench.diagnostics.onset import Onset
 from thermobench.diagnostics.wave import StandingWave
 from thermobench.hooks import hookimpl
 
 
 @hookimpl
 def thermobench_diagnostics() -> list[type[Diagnostic]]:
-    return [Energy, Mass, Entropy, CellEntropy, Flow, WallHeat, Dissipation, StandingWave]
+    return [Energy, Mass, Entropy, CellEntropy, Flow, WallHeat, Dissipation, StandingWave, Onset]

@@ -189,7 +189,7 @@ def test_a_budget_of_nan_is_named_and_is_no_violation():
     )
     run = stored(flows.stirred(steps=2), scheme(n=4))
     assert (run.metrics["cell_violations"], run.laws["cell-entropy"]["held"]) == (None, None)
-    assert run.warnings[0].startswith("budget() gave NaN for 32 of 32 cells")
+    assert run.warnings[-1].startswith("budget() gave NaN for 32 of 32 cells")
     assert "NaN" in conformance_test("storage", scheme())["detail"]
     with pytest.raises(AssertionError, match=r"budget\(\) gave NaN"):
         assert_laws(scheme, examples=3)

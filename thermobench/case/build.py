@@ -136,6 +136,10 @@ def _resolve_figures(reader: Reader) -> None:
     for name, formula in table.theory.items():
         with located(f"figures.theory.{name}"):
             drawn_formula(formula, reader.tables.parameters, ("t",))
+    if onset := table.onset:
+        if "Ra" not in reader.numbers:
+            raise InputError("figures.onset: needs a parameter Ra; define it under [parameters]")
+        onset.slope = reader.positive("figures.onset.slope", onset.slope)
     if wave := table.wave:
         wave.wavenumber = reader.positive("figures.wave.wavenumber", wave.wavenumber)
         wave.speed = reader.positive("figures.wave.speed", wave.speed)

@@ -146,11 +146,16 @@ class WaveTable(Table):
     damping: Value
 
 
+class OnsetTable(Table):
+    slope: Value
+
+
 class FiguresTable(Table):
     contours: list[str] = []
     fields: dict[str, Value] | None = None
     theory: dict[str, Value] = {}
     wave: WaveTable | None = None
+    onset: OnsetTable | None = None
 
 
 class ReferenceTable(Table):

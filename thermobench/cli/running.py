@@ -18,6 +18,7 @@ from thermobench.run.files import strict_json
 from thermobench.studies.check import run_check
 from thermobench.studies.compare import DEFAULT_CASE, comparison, results_folder
 from thermobench.studies.converge import convergence
+from thermobench.studies.grade import DEFAULT_BUDGET, run_grade
 from thermobench.studies.onset import onset_study
 from thermobench.studies.reproduce import reproduction
 from thermobench.studies.results import Results
@@ -144,6 +145,22 @@ def check(
     _finish(run_check(spec, laws or [], examples, seed, dimension, output, jobs, _command()), as_json)
 
 
+@app.command()
+def grade(
+    specs: Annotated[list[str], typer.Argument(metavar="SPEC...", help="The schemes, a column each.")],
+    budget: Annotated[
+        float, typer.Option(metavar="SECONDS", help="The time for each scheme.")
+    ] = DEFAULT_BUDGET,
+    output: shared.Output = None,
+    force: shared.Force = False,
+    jobs: shared.Jobs = None,
+    as_json: shared.Json = False,
+) -> None:
+    """One page for a referee: equations, laws, benchmarks, limits and cost."""
+    machine = Machine(jobs, force=force)
+    _finish(run_grade(specs, budget, output or Path("results", "grade"), machine, _command()), as_json)
+
+
 def _parsed(settings: list[str] | None) -> dict[str, Any]:
     return dict(map(parse_setting, settings or []))
 
@@ -162,8 +179,10 @@ def _finish(results: Results, as_json: bool) -> NoReturn:
         print(as_text(summary))
         print(printable(f"Report: {results.folder / 'report.html'}"))
     runs = [*summary["runs"], *summary.get("references", ())]
+    if summary["study"] == "grade":
+        raise typer.Exit(0)  # the page states facts, and passes no verdict of its own
     if summary["study"] == "check":
-        declined_all = summary["search"] and summary["search"]["declined"] == summary["search"]["examples"]
+        declined_all = 0 < summary["search"]["declined"] == summary["search"]["examples"]
         raise typer.Exit(2 if declined_all else 0 if summary["passed"] else 1)
     if all(run["status"] == "skipped" for run in summary["runs"]):
         raise InputError(f"nothing could run; {runs[0]['label']} was skipped: {runs[0]['reason']}")

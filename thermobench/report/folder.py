@@ -8,6 +8,7 @@ import jinja2
 import tomli_w
 
 from thermobench.report.formats import as_csv, as_latex
+from thermobench.report.grades import gaps, sections
 from thermobench.report.table import Summary
 from thermobench.report.tables import tables
 from thermobench.report.terminal import notes
@@ -34,16 +35,22 @@ def write_report(summary: Summary, folder: Path) -> None:
     _retire_others(folder, written)
 
 
+def _template(name: str) -> jinja2.Template:
+    loader = jinja2.PackageLoader("thermobench.report", ".")
+    environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
+    return environment.get_template(f"{name}.html.jinja")
+
+
 def _page(summary: Summary, all_tables: list[Any], drawn: dict[str, Any]) -> str:
+    if summary["study"] == "grade":
+        title = f"Grade of {', '.join(scheme['label'] for scheme in summary['schemes'])}"
+        return _template("grade").render(
+            **summary, title=title, sections=sections(summary), gaps=gaps(summary)
+        )
     parts = [part for item in summary["items"] for part in item["parts"]] if "items" in summary else [summary]
     cases = {part["case"]["title"]: tomli_w.dumps(part["case"]) for part in parts if "case" in part}
     titles = {"reproduce": "The paper's tables and figures", "check": f"Check of {summary.get('spec')}"}
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("thermobench.report", "."),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-    )
-    return environment.get_template("report.html.jinja").render(
+    return _template("report").render(
         title=titles.get(summary["study"]) or summary["case"]["title"],
         verdicts=list(verdicts(summary)),
         notes=list(notes(summary)),

@@ -3,6 +3,7 @@
 from typing import Any
 
 from thermobench.report.comparison import comparison_tables
+from thermobench.report.grades import grade_table
 from thermobench.report.orders import convergence_tables
 from thermobench.report.table import RUN, Column, Summary, Table, general, run_rows, scientific
 
@@ -12,6 +13,8 @@ _TERM_VERDICTS = {True: "right", False: "WRONG", None: ""}
 def tables(summary: Summary) -> list[Table]:
     if summary["study"] == "reproduce":
         return [_published(item) for item in summary["items"]]
+    if summary["study"] == "grade":
+        return [grade_table(summary)]
     if summary["study"] == "check":
         return [build(summary) for key, build in (("terms", _terms), ("laws", _laws)) if summary.get(key)]
     if summary["study"] == "converge":

@@ -8,6 +8,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table as RichTable
 
+from thermobench.report.grades import grade_table
 from thermobench.report.table import Summary, Table
 from thermobench.report.tables import tables
 
@@ -21,7 +22,10 @@ def printable(text: str) -> str:
 
 
 def as_text(summary: Summary) -> str:
-    blocks = [_table(table) for table in tables(summary)]
+    shown = tables(summary)
+    if summary["study"] == "grade":  # side by side they would not fit
+        shown = [grade_table(summary, only) for only in range(len(summary["schemes"]))]
+    blocks = [_table(table) for table in shown]
     lines = [
         line if line.startswith("  thermobench") else _wrapped(line)
         for line in map(printable, notes(summary))

@@ -4,9 +4,11 @@ import math
 import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
+import psutil
 
 from thermobench.case.formula import Array
 from thermobench.case.model import Case
@@ -30,6 +32,7 @@ class TimeLoop:
         self.case, self.simulation, self._is_stored = case, simulation, is_stored
         self.step = 0
         self.stepping_seconds = self.cpu_seconds = 0.0
+        self._children_at_start = _cpu_of_children()
         self._diagnostics = [kind() for kind in diagnostics]
         self._first: Row = {}
         self._previous: Row = {}
@@ -50,6 +53,10 @@ class TimeLoop:
             self.stepping_seconds += time.perf_counter() - start
             self.cpu_seconds += time.process_time() - cpu
             yield self._measure(before)
+
+    def child_seconds(self) -> float:
+        """The CPU time of child processes since the start."""
+        return _cpu_of_children() - self._children_at_start
 
     def failure(self, error: BaseException) -> str:
         return f"at t = {self.case.time(self.step):g}: {describe_fault(error)}"
@@ -119,3 +126,13 @@ def _where_least(now: Snapshot, values: Array) -> str:
     candidates = now.points[values == now.minimum(values)]
     point = np.array([now.minimum(candidates[:1, axis]) for axis in range(now.points.shape[-1])])
     return place(now.case.domain, point)
+
+
+def _cpu_of_children() -> float:
+    """Of those that have ended and of those that still run, as when a scheme is a program of its own."""
+    own = psutil.Process()
+    seconds = sum(own.cpu_times()[2:4])
+    for child in own.children(recursive=True):
+        with suppress(psutil.Error):
+            seconds += sum(child.cpu_times()[:4])
+    return float(seconds)

@@ -1,15 +1,15 @@
 """Workers that stay up, for many short calls that would not each repay the start of a process."""
 
+import math
 import pickle
 import queue
-from collections import deque
-from collections.abc import Callable, Sequence
+import time
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import cloudpickle
 
-from thermobench.errors import StepFailed
 from thermobench.run import worker
 from thermobench.run.processes import Task, Worker
 
@@ -22,52 +22,89 @@ def in_this_process(calls: Calls) -> list[Any]:
     return [call() for call in calls]
 
 
+class Lost(NamedTuple):
+    """In place of a call's result."""
+
+    reason: str
+    is_fault: bool
+    """Whether the worker died or raised, and was not merely out of time."""
+
+
 class Pool:
-    """A `Runner` on several processes. A worker that dies or raises ends the batch with `StepFailed`."""
+    """A `Runner` on several processes."""
 
     def __init__(self, size: int, log: Path, progress: Callable[[int, int], None]) -> None:
-        self._size, self._log, self._progress = size, log, progress
+        self.size, self._log, self._progress = size, log, progress
         self._messages: queue.Queue[tuple[int, dict[str, Any]]] = queue.Queue()
-        self._workers: list[Worker] = []
-        self._asked = self._answered = 0
+        self._workers: dict[int, Worker] = {}
+        self._started = self._asked = self._answered = 0
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        for each in self._workers:
+        for each in self._workers.values():
             each.close()
 
     def __call__(self, calls: Calls) -> list[Any]:
-        self._asked += len(calls)
-        self._grow(min(self._size, len(calls)))
-        results: list[Any] = [None] * len(calls)
-        waiting, idle = deque(enumerate(calls)), deque(self._workers)
-        busy: dict[int, int] = {}
-        while waiting or busy:
-            while waiting and idle:
-                free, (position, call) = idle.popleft(), waiting.popleft()
-                busy[free.index] = position
-                if free.process and free.scratch:  # otherwise a message says why it could not start
-                    (free.scratch / "call").write_bytes(cloudpickle.dumps(call))
-                    free.nudge()
-            index, message = self._messages.get()
-            done = self._workers[index]
-            if "answered" not in message:
-                cause = str(message.get("reason") or message.get("exit")).removeprefix("before the start: ")
-                raise StepFailed(f"{cause}; see {done.task.log}" if done.task.log.exists() else cause)
-            assert done.scratch
-            results[busy.pop(index)] = pickle.loads((done.scratch / "result").read_bytes())
-            idle.append(done)
-            self._answered += 1
+        return self.timed(((call, math.inf) for call in calls), len(calls))
+
+    def timed(self, calls: Iterator[tuple[Callable[[], Any], float]], count: int) -> list[Any]:
+        """Each call comes with its seconds, and is asked for only when a worker is free.
+
+        A worker that dies, raises or overruns is replaced, and its call's result is `Lost`.
+        """
+        self._asked += count
+        results: list[Any] = []
+        busy: dict[int, tuple[int, float]] = {}
+        while len(results) < count or busy:
+            while len(results) < count and len(busy) < self.size:
+                call, seconds = next(calls)
+                if seconds > 0:
+                    busy[self._dispatch(call, busy)] = len(results), time.monotonic() + seconds
+                else:
+                    self._answered += 1
+                results.append(Lost("there was no time left for it", is_fault=False))
+            if busy:
+                index, result = self._next_answer(busy)
+                results[busy.pop(index)[0]] = result
+                self._answered += 1
             self._progress(self._answered, self._asked)
         return results
 
-    def _grow(self, size: int) -> None:
-        for index in range(len(self._workers), size):
-            log = self._log.with_stem(f"{self._log.stem}-{index + 1}")
-            self._workers.append(Worker(index, Task(_serve, log), self._messages))
-            self._workers[-1].start()
+    def _dispatch(self, call: Callable[[], Any], busy: Collection[int]) -> int:
+        free = next((each for index, each in self._workers.items() if index not in busy), None)
+        if free is None:
+            self._started += 1
+            log = self._log.with_stem(f"{self._log.stem}-{self._started}")
+            free = self._workers[self._started] = Worker(self._started, Task(_serve, log), self._messages)
+            free.start()
+        if free.process and free.scratch:  # otherwise a message says why it could not start
+            (free.scratch / "call").write_bytes(cloudpickle.dumps(call))
+            free.nudge()
+        return free.index
+
+    def _next_answer(self, busy: Mapping[int, tuple[int, float]]) -> tuple[int, Any]:
+        while True:
+            index = min(busy, key=lambda each: busy[each][1])
+            try:
+                index, message = self._messages.get(
+                    timeout=min(max(busy[index][1] - time.monotonic(), 0), 3600)
+                )
+            except queue.Empty:
+                if time.monotonic() < busy[index][1]:
+                    continue
+                self._workers.pop(index).close()
+                return index, Lost("it gave no answer in time: it hangs, or needs longer", is_fault=False)
+            if (done := self._workers.get(index)) is None:  # the last words of one that was replaced
+                continue
+            if "answered" in message:
+                assert done.scratch
+                return index, pickle.loads((done.scratch / "result").read_bytes())
+            self._workers.pop(index).close()
+            cause = str(message.get("reason") or message.get("exit")).removeprefix("before the start: ")
+            if index in busy:
+                return index, Lost(cause + f"; see {done.task.log}" * done.task.log.exists(), is_fault=True)
 
 
 def _serve(send: worker.Send, scratch: Path) -> None:

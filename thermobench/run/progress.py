@@ -1,10 +1,14 @@
 """Progress on standard error: bars in a terminal, and a line for each finished run elsewhere."""
 
+import math
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+
+_SECONDS_BETWEEN_LINES = 15
 
 
 def _progress() -> Progress:
@@ -19,11 +23,26 @@ def _progress() -> Progress:
 
 
 @contextmanager
-def counter(label: str) -> Iterator[Callable[[int, int], None]]:
-    """Yields a function of how much is done, and of how much there is so far."""
+def counter(label: str, in_lines: bool = False) -> Iterator[Callable[[int, int], None]]:
+    """Yields a function of how much is done, and of how much there is so far.
+
+    With `in_lines`, what is no terminal gets a line now and then.
+    """
     with _progress() as progress:
-        bar = progress.add_task(label, total=None)
-        yield lambda done, total: progress.update(bar, completed=done, total=total)
+        bar, told = progress.add_task(label, total=None), -math.inf
+
+        def show(done: int, total: int) -> None:
+            nonlocal told
+            progress.update(bar, completed=done, total=total)
+            if (
+                in_lines
+                and not progress.console.is_terminal
+                and time.monotonic() > told + _SECONDS_BETWEEN_LINES
+            ):
+                told = time.monotonic()
+                progress.console.print(f"{label}: {done} of {total} trials so far", soft_wrap=True)
+
+        yield show
 
 
 @contextmanager

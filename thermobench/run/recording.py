@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import psutil
 
 from thermobench.case.domain import Domain
 from thermobench.case.formula import Array
@@ -36,16 +35,6 @@ def best_checkpoint(job: Job, folder: Path) -> Path | None:
             if step is not None and step <= job.case.steps:
                 found.append((step, path))
     return max(found)[1] if found else None
-
-
-def _cpu_of_children() -> float:
-    """Of those that have ended and of those that still run, as when a scheme is a program of its own."""
-    own = psutil.Process()
-    seconds = sum(own.cpu_times()[2:4])
-    for child in own.children(recursive=True):
-        with suppress(psutil.Error):
-            seconds += sum(child.cpu_times()[:4])
-    return float(seconds)
 
 
 class Recording:
@@ -77,7 +66,7 @@ class Recording:
         self.frame = self.grid.fields(self.simulation)
         self.seconds["setup"] = time.perf_counter() - started
         self.started = self.written = time.perf_counter()
-        self.cpu, self.children_at_start = 0.0, _cpu_of_children()
+        self.cpu = 0.0
         self.interval = _SECONDS_BETWEEN_WRITES
 
     def run(self, report_step: Callable[[int], None]) -> None:
@@ -184,7 +173,7 @@ class Recording:
         self.interval = max(_SECONDS_BETWEEN_WRITES, (self.written - started) / _WRITING_SHARE)
 
     def _own_cpu(self) -> float:
-        return self.loop.cpu_seconds + _cpu_of_children() - self.children_at_start
+        return self.loop.cpu_seconds + self.loop.child_seconds()
 
     def _parts(self, own: Mapping[str, Array], ranks: int) -> Iterator[Mapping[str, Array]]:
         yield own

@@ -10,7 +10,7 @@ from typing import Any
 import tomli_w
 
 from thermobench.diagnostics.laws import check_law_names
-from thermobench.errors import InputError, StepFailed
+from thermobench.errors import InputError
 from thermobench.run.execution import Machine, holding
 from thermobench.run.files import write_text
 from thermobench.run.pool import Pool
@@ -61,15 +61,8 @@ def run_check(
         raise InputError("--examples must be at least 1")
     folder = Path(output or Path("results", f"check-{choices[0].scheme.name}"))
     with holding(folder):
-        try:
-            with (
-                counter(spec) as show,
-                Pool(machine.jobs or cores(), folder / "runs/check.log", show) as pool,
-            ):
-                findings = examine(choices, laws, examples, seed, dimension, pool)
-        except StepFailed as error:
-            findings = {"passed": False, "problems": [f"the check stopped: {error}"], "search": None}
-            findings |= {"conformance": [], "terms": [], "laws": []}
+        with counter(spec) as show, Pool(machine.jobs or cores(), folder / "runs/check.log", show) as pool:
+            findings = examine(choices, laws, examples, seed, dimension, pool)
         for law in findings["laws"]:
             law["counterexample"], law["replay"] = _store(law["name"], law["counterexample"], folder)
         summary = {"study": "check", "spec": spec, "seed": seed, "runs": [], **findings}

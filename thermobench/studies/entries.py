@@ -1,17 +1,17 @@
 """A run's entry in the summary, from its stored file."""
 
 import warnings
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from thermobench.case.advice import likely_slips
 from thermobench.case.model import Case
+from thermobench.diagnostics.expected import distances, flat_metrics
 from thermobench.diagnostics.laws import LAWS, judge, undefined_budget
 from thermobench.errors import describe_fault, unknown
 from thermobench.run.execution import Outcome, stored_run
-from thermobench.run.files import plain
 from thermobench.run.job import Job
 from thermobench.run.norms import ERRORS
 
@@ -74,26 +74,14 @@ def entry_for(job: Job, outcome: Outcome, folder: Path) -> Entry:
 
 
 def with_expected(entry: Entry, case: Case) -> Entry:
-    """Each metric of [expect] beside its known value. A wall's own number is named as in `wall_heat:top`."""
     metrics = entry["metrics"] if entry["status"] == "done" else {}
-    known = flat_metrics(metrics)
-    entry["expected"] = {}
-    for name, table in case.document.get("expect", {}).items():
-        value, measured = table["value"], plain(known.get(name, known.get(name.replace(".", ":", 1))))
-        error = None if measured is None else abs(measured - value) / (abs(value) or 1)
-        entry["expected"][name] = table | {"measured": measured, "error": error}
-        if metrics and name.replace(".", ":", 1) not in known:
+    entry["expected"], known = distances(case, metrics), flat_metrics(metrics)
+    for name in entry["expected"] if metrics else ():
+        if not {name, name.replace(".", ":", 1)} & known.keys():
             entry["warnings"].append(f"expect: {unknown('metric', name, known)}")
     if entry["expected"] and metrics and case.changed:
-        entry["warnings"].append(f"[expect] may not hold, since the settings change {case.changed[0]}")
+        entry["warnings"].append(f"the settings change {case.changed[0]}, so check that [expect] still holds")
     return entry
-
-
-def flat_metrics(metrics: Mapping[str, Any]) -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for name, value in metrics.items():
-        flat |= {f"{name}:{k}": v for k, v in value.items()} if isinstance(value, dict) else {name: value}
-    return flat
 
 
 def _advice(case: Case, series: Collection[str]) -> Iterator[str]:

@@ -34,10 +34,13 @@ def planned(scheme: Scheme, case: Case) -> Job:
     return job
 
 
-def started(job: Job, measured: bool = True) -> TimeLoop:
+def started(job: Job, measured: bool = True, stored: int | None = None) -> TimeLoop:
+    """The costly diagnostics run only at the step `stored`."""
     # A scheme's advice about a case is meant for whoever chose that case.
     with warnings.catch_warnings(action="ignore", category=UserWarning):
-        return TimeLoop(job.case, job.start(), job.diagnostics if measured else ())
+        return TimeLoop(
+            job.case, job.start(), job.diagnostics if measured else (), lambda step: step == stored
+        )
 
 
 def offered(scheme: Scheme, document: Document) -> Job:

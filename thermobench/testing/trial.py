@@ -9,11 +9,11 @@ from typing import Any
 import hypothesis
 
 from thermobench.diagnostics.laws import LAWS
-from thermobench.run.pool import Calls, Runner, in_this_process
+from thermobench.run.pool import Calls, Lost, Runner, in_this_process
 from thermobench.spec import Choice
 from thermobench.testing.conformance import TESTS, conformance_test
 from thermobench.testing.equations import budget, terms
-from thermobench.testing.equations.experiment import carry_out
+from thermobench.testing.equations.experiment import alike, carry_out, described
 from thermobench.testing.scope import scope_of
 from thermobench.testing.search import Example, Search
 
@@ -63,10 +63,18 @@ class Conformance:
         tests, verdicts, size = [], [], len(results) // len(self.choices)
         for index, choice in enumerate(self.choices):
             own, spec = results[index * size : (index + 1) * size], {"spec": choice.label}
-            outcomes = [outcome for each in own[len(TESTS) :] for outcome in each]
-            tests += [
-                test | spec for test in (*own[len(TESTS) - 1 :: -1], terms.verdict(budget.TERM, outcomes))
-            ]
+            outcomes = []
+            for design, each in zip(terms.designs(self.dimension), own[len(TESTS) :], strict=True):
+                outcomes += (
+                    alike(described(design, self.dimension), *_unanswered(each))
+                    if isinstance(each, Lost)
+                    else each
+                )
+            for name, test in zip(TESTS, own[len(TESTS) - 1 :: -1], strict=True):
+                if isinstance(test, Lost):
+                    test = dict(zip(("name", "passed", "detail"), (name, *_unanswered(test)), strict=True))
+                tests.append(test | spec)
+            tests.append(terms.verdict(budget.TERM, outcomes) | spec)
             verdicts += [terms.verdict(name, outcomes) | spec for name in terms.TERMS]
         problems = [
             f"{entry['spec']} {fault.format(entry['name'])}: {entry['detail']}"
@@ -82,6 +90,10 @@ class Conformance:
             if all(entry["passed"] is None and entry["ratio"] is None for entry in own):
                 problems.append(f"{choice.label} declines every case of the tests: {own[0]['detail']}")
         return {"problems": problems, "conformance": tests, "terms": verdicts}
+
+
+def _unanswered(lost: Lost) -> tuple[bool | None, str]:
+    return False if lost.is_fault else None, lost.reason
 
 
 class Hunt:
@@ -100,26 +112,34 @@ class Hunt:
         self, results: Sequence[Any], run: Runner = in_this_process, shrink_all: bool = True
     ) -> Findings:
         search, scopes = self._search, results[len(self._strands) :]
-        search.record(self._strands, results[: len(self._strands)])
-        while strands := search.next_round():
-            search.record(strands, run([strand.survey for strand in strands]))
+        strands, surveys, lost = self._strands, results[: len(self._strands)], []
+        while strands:
+            lost += [each for each in surveys if isinstance(each, Lost)]
+            search.record(strands, [{} if isinstance(each, Lost) else each for each in surveys])
+            strands = [] if lost else search.next_round()
+            surveys = run([strand.survey for strand in strands])
         examples = list(search.examples.values())
         laws = [_Law(name, name in self._demanded, examples) for name in LAWS]
         entries = [law.entry(examples) for law in laws]
         broken = [i for i, law in enumerate(laws) if entries[i]["broken"] and (shrink_all or law.binds)]
         for i, found in zip(broken, run([search.shrinking(laws[i].breaks) for i in broken]), strict=True):
+            found = next(filter(laws[i].breaks, examples)) if isinstance(found, Lost) else found
             entries[i]["counterexample"] = {"title": f"A counterexample to {laws[i].name}"} | found.document
 
         problems = [each for law, entry in zip(laws, entries, strict=True) if (each := law.problem(entry))]
         statuses = Counter(example.status for example in examples)
         tried = statuses["solved"] + statuses["failed"]
-        if not tried:
+        if lost:
+            problems.append(f"a part of the search was lost: {lost[0].reason}")
+        elif not tried:
             problems.append("the scheme declines every example")
         elif statuses["solved"] < _LEAST_SOLVED * tried:
             problems.append(
                 f"only {statuses['solved']} of {tried} examples were solved, and it takes {_LEAST_SOLVED:.0%}"
             )
-        declined = {name: reason for scope in scopes for name, reason in scope.declined.items()}
+        declined = dict.fromkeys(
+            name for scope in scopes if not isinstance(scope, Lost) for name in scope.declined
+        )
         tally = {
             "examples": len(examples),
             **{status: statuses[status] for status in ("solved", "declined", "failed")},

@@ -54,14 +54,21 @@ def carry_out(design: Design, scheme: Scheme, dimension: int) -> list[Outcome]:
             except Declined as reason:
                 reasons.append(describe(reason))
             except StepFailed as error:
-                return _alike(experiment, False, describe(error))
-    closed = Setting(AXES[dimension], ())
-    experiment = design(closed)
+                return alike(experiment, False, describe(error))
+    reason = (
+        scope.declined.get(Setting(AXES[dimension], ()).box, scope.refusal) if not reasons else reasons[0]
+    )
+    return alike(described(design, dimension), None, reason)
+
+
+def described(design: Design, dimension: int) -> Experiment:
+    """The experiment in a closed box, where each has its place, for the sake of its readings."""
+    experiment = design(Setting(AXES[dimension], ()))
     assert experiment
-    return _alike(experiment, None, reasons[0] if reasons else scope.declined.get(closed.box, scope.refusal))
+    return experiment
 
 
-def _alike(experiment: Experiment, passed: bool | None, detail: str) -> list[Outcome]:
+def alike(experiment: Experiment, passed: bool | None, detail: str) -> list[Outcome]:
     terms = dict.fromkeys(reading.term for reading in experiment.readings)
     return [Outcome(term, None, passed, detail) for term in terms]
 

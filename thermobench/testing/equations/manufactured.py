@@ -10,6 +10,7 @@ from numpy.polynomial.legendre import legvander
 
 from thermobench.case.domain import SIDES
 from thermobench.case.formula import Array
+from thermobench.diagnostics.snapshot import Snapshot
 from thermobench.errors import Declined
 from thermobench.scheme import Scheme
 from thermobench.testing.equations.ladder import Rung, climb
@@ -159,7 +160,7 @@ class _Error(NamedTuple):
 
 def manufactured(scheme: Scheme, scope: Scope) -> dict[str, Any]:
     """Whether the error tends to zero, with the observed order."""
-    flow = _richest(scheme, scope)
+    flow = richest_flow(scheme, scope)
     for steps in climb(scheme, lambda rung: _error(flow, rung), finest=64):
         errors = [step.value for step in steps]
         if _vanishes(errors, final=False) is not None:
@@ -185,7 +186,7 @@ def _fitting(at: Setting) -> list[str]:
     return [name for name in INGREDIENTS if at.walled or not ("wall" in name or name == "uniform-gravity")]
 
 
-def _richest(scheme: Scheme, scope: Scope) -> _Flow:
+def richest_flow(scheme: Scheme, scope: Scope) -> _Flow:
     """In the box with the most walls, with every ingredient that the scheme takes."""
     scheme, reason = changed(scheme, {"dt": None}), None if scope.settings else scope.refusal
     for n in (8, 16) if "n" in type(scheme).model_fields else ():
@@ -213,6 +214,10 @@ def _richest(scheme: Scheme, scope: Scope) -> _Flow:
 
 def _error(flow: _Flow, rung: Rung) -> _Error:
     now, _ = rung.run(flow.document, lambda loop: deque(loop, maxlen=1).pop())
+    return error_of(now)
+
+
+def error_of(now: Snapshot) -> _Error:
     exact, volume = now.case.exact(now.points, now.t), math.prod(now.case.domain.size)
     assert exact.temperature is not None
     velocity = np.moveaxis(now.velocity - exact.velocity, -1, 0)

@@ -19,7 +19,7 @@ _MOST_READINGS_TOLD = 4
 
 
 def designs(dimension: int) -> list[Design]:
-    """The slowest first."""
+    """Those that tell the most for their time come first."""
     changing = (thermal_walls.held, thermal_walls.heated, sliding_walls.moving)
     kinds: list[Callable[[str, Setting], Experiment]] = [
         *(partial(kind, change) for kind in changing for change in ("time", "along", "constant")),
@@ -27,7 +27,7 @@ def designs(dimension: int) -> list[Design]:
         *(partial(sliding_walls.slip, end) for end in (0, 1)),
     ]
     walls = [partial(_across, kind, axis) for kind in kinds for axis in AXES[dimension]]
-    return [*walls, *interior.designs(AXES[dimension]), *budget.designs()]
+    return [*interior.designs(AXES[dimension]), *budget.designs(), *walls]
 
 
 def _across(design: Callable[[str, Setting], Experiment], axis: str, at: Setting) -> Experiment | None:

@@ -1,0 +1,1 @@
+"""The trials behind `grade`. Each runs in a worker, within its own share of the time."""
