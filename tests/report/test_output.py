@@ -45,7 +45,7 @@ def test_a_run_is_a_file_that_plain_h5py_reads(study):
     with hdf5().File(folder / runs(folder)[1]["file"]) as file:
         assert (file.attrs["format"], json.loads(file.attrs["options"])) == (
             1,
-            {"n": 8, "xi": 0.5, "dt": 0.02},
+            {"n": 8, "xi": 0.5, "form": "paper", "dt": 0.02},
         )
         assert json.loads(file.attrs["case"])["title"] == TITLE
         assert {data.shape for data in file["series"].values()} == {(11,)}

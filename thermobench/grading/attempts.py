@@ -80,7 +80,8 @@ def attempt(scheme: Scheme, name: str, settings: Mapping[str, Any], clock: Clock
         loop = started(job, stored=job.case.steps)
         start = time.monotonic()
         series = as_series([row for _, row in clock.paced(loop)])
-        result.seconds, metrics = time.monotonic() - start, {}
+        result.seconds = time.monotonic() - start
+        metrics: dict[str, Any] = {}
         with warnings.catch_warnings(action="ignore"):
             for diagnostic in job.diagnostics:
                 metrics |= diagnostic().summarise(job.case, series)

@@ -12,7 +12,7 @@ from thermobench.testing.running import changed
 _NEAR_ENOUGH = 0.003
 _COARSE = 8
 """A benchmark's own step suits meshes up to this n. On finer ones it shrinks with the cells."""
-_BOXES = (["x"], [], ["x", "z"])
+_OTHER_BOXES: tuple[list[str], ...] = ([], ["x", "z"])
 
 
 def _told(result: Attempt) -> dict[str, Any]:
@@ -49,7 +49,7 @@ def benchmark(name: str, scheme: Scheme, clock: Clock, report: Report) -> None:
 
 def _in_any_box(scheme: Scheme, name: str, settings: Mapping[str, Any], clock: Clock) -> Attempt:
     first = result = attempt(scheme, name, settings, clock)
-    for periodic in _BOXES[1:]:
+    for periodic in _OTHER_BOXES:
         if result.status == "declined":
             result = attempt(scheme, name, {**settings, "domain.periodic": periodic}, clock)
     return first if result.status == "declined" else result
@@ -68,7 +68,7 @@ def limit(recipe: Mapping[str, Any], scheme: Scheme, clock: Clock, report: Repor
         settings = {recipe["parameter"]: value}
         result = _in_any_box(changed(scheme, {"dt": None}), recipe["case"], settings, clock)
         measured = _measured(result)
-        if not result.finished or not (measured["error"] or 0) <= recipe["tolerance"]:
+        if not result.finished or measured["error"] is None or measured["error"] > recipe["tolerance"]:
             status = "wrong" if result.finished else result.status
             report(found | measured | {"status": status, "next": value})
             return

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -56,14 +57,13 @@ def _halvings(sizes: list[int], error: Callable[[int], float | None], words: str
 
 def in_space(scheme: Scheme, clock: Clock, report: Report) -> None:
     """On the manufactured solution of `check`, with Δt ∝ h²."""
-    scheme, flows = changed(scheme, {"dt": None}), []
+    scheme = changed(scheme, {"dt": None})
+    flow = cache(lambda: richest_flow(scheme, scope_of(scheme, 2)))
 
     def error(n: int) -> float:
         if "n" not in type(scheme).model_fields:
             raise Declined("it has no option n")
-        if not flows:
-            flows.append(richest_flow(scheme, scope_of(scheme, 2)))
-        return error_of(_last_state(changed(scheme, {"n": n}), flows[0].document(n * n // 2), clock)).size
+        return error_of(_last_state(changed(scheme, {"n": n}), flow().document(n * n // 2), clock)).size
 
     _halvings([4, 8, 16, 32], error, "from n = {} to {}, with Δt ∝ h²", report)
 

@@ -51,8 +51,8 @@ def sections(summary: Summary) -> list[Section]:
         ),
         section(
             "What does it withstand?",
-            "On the spec's own mesh: how far a steady vortex keeps its kinetic energy to 10%, and a layer "
-            "with a suddenly hot wall its final pressure to 5%.",
+            "On the spec's own mesh: how far a steady vortex keeps its kinetic energy and enstrophy to "
+            "10%, and a layer with a suddenly hot wall its final pressure to 5%.",
             _limits,
         ),
         section(
@@ -181,8 +181,8 @@ def _flows(scheme: Entry) -> Iterator[tuple[str, Cell]]:
             yield each["title"], _gap(each)
             continue
         values = [
-            f"{name} = {'nothing' if v['measured'] is None else general(6)(v['measured'])} for {v['value']:.6g}"
-            for name, v in each["expected"].items()
+            f"{name} is {general(6)(known['measured'] or 'not found')}, against {known['value']:.6g}"
+            for name, known in each["expected"].items()
         ]
         error, mesh = each["error"], f" at n={each['n']}" if each["n"] else ""
         text = "far off" if error is None else f"{error:.2%}" if error < 0.1 else f"{error:.0%}"

@@ -54,9 +54,9 @@ def run_grade(
     choices, schemes = expand_all(specs), []
     with holding(folder):
         for index, choice in enumerate(choices, start=1):
-            with counter(f"[{index}/{len(choices)}] {choice.label}", in_lines=True) as show:
-                with Pool(machine.jobs or cores(), folder / "runs/grade.log", show) as pool:
-                    schemes.append(_Grading(choice, suite, budget, folder, pool, machine.force).entry())
+            title, size = f"[{index}/{len(choices)}] {choice.label}", machine.jobs or cores()
+            with counter(title, in_lines=True) as show, Pool(size, folder / "runs/grade.log", show) as pool:
+                schemes.append(_Grading(choice, suite, budget, folder, pool, machine.force).entry())
         versions = {name: v for scheme in schemes for name, v in scheme["versions"].items()}
         summary = {"study": "grade", "suite": suite["version"], "budget": budget, "runs": []}
         yardstick = {"yardstick": suite["cost"]["yardstick"], "schemes": schemes, "versions": versions}
@@ -153,7 +153,7 @@ class _Grading:
 
         for trial, outcome in zip(waiting, self.pool.timed(shares(), len(waiting)), strict=True):
             so_far = self._read(trial.name)
-            if isinstance(outcome, Lost) and not so_far.get("status") == "done":
+            if isinstance(outcome, Lost) and so_far.get("status") != "done":
                 so_far |= {
                     "status": "failed" if outcome.is_fault else "out of time",
                     "reason": outcome.reason,

@@ -13,7 +13,7 @@ from thermobench.run.pool import Calls, Lost, Runner, in_this_process
 from thermobench.spec import Choice
 from thermobench.testing.conformance import TESTS, conformance_test
 from thermobench.testing.equations import budget, terms
-from thermobench.testing.equations.experiment import alike, carry_out, described
+from thermobench.testing.equations.experiment import Outcome, alike, carry_out, described
 from thermobench.testing.scope import scope_of
 from thermobench.testing.search import Example, Search
 
@@ -63,7 +63,7 @@ class Conformance:
         tests, verdicts, size = [], [], len(results) // len(self.choices)
         for index, choice in enumerate(self.choices):
             own, spec = results[index * size : (index + 1) * size], {"spec": choice.label}
-            outcomes = []
+            outcomes: list[Outcome] = []
             for design, each in zip(terms.designs(self.dimension), own[len(TESTS) :], strict=True):
                 outcomes += (
                     alike(described(design, self.dimension), *_unanswered(each))

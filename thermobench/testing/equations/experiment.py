@@ -55,10 +55,8 @@ def carry_out(design: Design, scheme: Scheme, dimension: int) -> list[Outcome]:
                 reasons.append(describe(reason))
             except StepFailed as error:
                 return alike(experiment, False, describe(error))
-    reason = (
-        scope.declined.get(Setting(AXES[dimension], ()).box, scope.refusal) if not reasons else reasons[0]
-    )
-    return alike(described(design, dimension), None, reason)
+    no_box = scope.declined.get(Setting(AXES[dimension], ()).box) or next(iter(scope.declined.values()), "")
+    return alike(described(design, dimension), None, reasons[0] if reasons else no_box)
 
 
 def described(design: Design, dimension: int) -> Experiment:

@@ -1,0 +1,118 @@
+"""The benchmarks are right, and the page states what each scheme did."""
+
+import json
+import os
+import time
+import tomllib
+from pathlib import Path
+
+import pytest
+
+import broken_schemes as broken
+from slips import Slipping
+from support import ROOT, simulate
+from thermobench import Declined, load_case
+from thermobench.diagnostics.expected import distances
+from thermobench.grading import cost, flows, orders
+from thermobench.grading.attempts import Clock
+from thermobench.report.terminal import as_text
+from thermobench.run.execution import Machine
+from thermobench.run.pool import Lost, Pool
+from thermobench.spec import expand_one
+from thermobench.studies import grade
+
+SUITE = tomllib.loads((ROOT / "thermobench/grading/suite.toml").read_text("utf-8"))
+SLOW = ("cavity-hot", "cavity-sutherland", "taylor-green")
+CASES = [*SUITE["benchmarks"], "slow-vortex", "sudden-wall"]
+
+
+def result_of(trial, *arguments):
+    reports = []
+    trial(*arguments, Clock(1e9), reports.append)
+    return reports[-1]
+
+
+@pytest.mark.parametrize("name", [pytest.param(n, marks=[pytest.mark.long] * (n in SLOW)) for n in CASES])
+def test_each_benchmark_is_met_as_it_is_shipped(name):
+    case = load_case(name)
+    for metric, known in distances(
+        case, simulate(case, case.document["compare"]["schemes"][0]).metrics
+    ).items():
+        assert (known["error"] < 0.01, bool(known["source"])) == (True, True), (metric, known)
+
+
+def test_one_run_off_the_onset_still_finds_it():
+    metrics = simulate("onset-slip", "variational:n=8:r=3:q=2:penalty=10", {"Ra": 600}).metrics
+    assert metrics["growth_rate"] < 0
+    assert metrics["critical_rayleigh"] == pytest.approx(657.5, rel=0.01)
+
+
+def test_a_slip_shows_in_a_benchmark():
+    metrics = simulate("couette", Slipping(n=4, slip="mu times 1.1")).metrics
+    assert distances(load_case("couette"), metrics)["wall_heat:top"]["error"] == pytest.approx(
+        6.4 / 24, abs=0.02
+    )
+
+
+@pytest.mark.parametrize(("spec", "order"), [("finite-volume:xi=off", 2), ("finite-volume:form=original", 1)])
+def test_the_order_in_time(spec, order):
+    assert result_of(orders.in_time, expand_one(spec).scheme)["order"] == pytest.approx(order, abs=0.1)
+
+
+def test_a_limit_is_the_last_value_before_the_flow_goes_wrong():
+    recipe = SUITE["limits"]["contrast"] | {"values": [1.25, 16]}
+    found = result_of(flows.limit, recipe, expand_one("variational:n=4").scheme)
+    assert (found["value"], found["next"], found["status"]) == (1.25, 16, "failed")
+    assert found["command"] == "thermobench compare sudden-wall -s variational:n=4 --set contrast=16"
+
+
+def test_the_time_to_an_error_lies_on_the_line_between_two_runs():
+    runs = [{"error": 0.1, "seconds": 1}, {"error": 0.001, "seconds": 100}]
+    assert [cost._seconds_to(error, runs) for error in (0.5, 0.01, 1e-4)] == [1, pytest.approx(10), None]
+
+
+def test_a_worker_that_hangs_or_dies_costs_only_its_own_call():
+    calls = [(lambda: time.sleep(1e4), 0.1), (lambda: os._exit(3), 1e3), (lambda: 7, 1e3), (lambda: 8, 0)]
+    with Pool(2, Path("pool.log"), lambda done, asked: None) as pool:
+        hung, died, answered, late = pool.timed(iter(calls), len(calls))
+    assert (hung.is_fault, died, answered, late.is_fault) == (
+        False,
+        Lost("the process ended with status 3", True),
+        7,
+        False,
+    )
+
+
+class Picky(broken.altered()):
+    """Its gravity is too strong, and it takes so little that its grade is quick."""
+
+    def prepare(self, case, ranks):
+        if case.forced or not all(case.domain.periodic):
+            raise Declined("<b>no walls</b>")
+        return super().prepare(case, ranks)
+
+    def start(self, case):
+        simulation = super().start(case)
+        simulation.gravity *= 1.25
+        return simulation
+
+
+@pytest.mark.long
+def test_the_page_states_each_fact_and_the_command_resumes(monkeypatch):
+    monkeypatch.setattr(grade, "source_digest", lambda kind: "fixed")  # a class of a test has no files
+    monkeypatch.setattr(grade, "_LEAST_FOR_CHECK", 1e3)
+    summary = grade.run_grade([Picky(n=8)], 8, Path("out"), Machine(1), "thermobench grade picky").summary
+    (scheme,) = summary["schemes"]
+    assert [term["name"] for term in scheme["terms"] if term["passed"] is False] == ["gravity"]
+    assert {each["status"] for each in scheme["benchmarks"]} <= {"declined", "out of time"}
+    page = Path("out/report.html").read_text("utf-8")
+    assert all(text in page for text in ("✗ wrong: gravity", "&lt;b&gt;no walls", "[initial]", "suite 1"))
+    assert "wrong: gravity" in Path("out/table.tex").read_text("utf-8")
+    assert max(map(len, as_text(summary).splitlines())) <= 80
+
+    monkeypatch.setattr(Pool, "_dispatch", None)  # nothing more may run
+    assert (
+        grade.run_grade([Picky(n=8)], 8, Path("out"), Machine(1), "thermobench grade picky").summary
+        == summary
+    )
+    assert json.loads(Path("out/summary.json").read_text("utf-8")) == summary
