@@ -61,16 +61,23 @@ def rest(recipe: Mapping[str, Any], scheme: Scheme, clock: Clock, report: Report
 
 
 def limit(recipe: Mapping[str, Any], scheme: Scheme, clock: Clock, report: Report) -> None:
-    """The last of the values up to which the flow stays right on the spec's own mesh, and what ends it."""
-    found: dict[str, Any] = {"value": None, "tolerance": recipe["tolerance"]}
+    """The end of the first stretch of values at which the flow stays right on the spec's mesh, and its cause."""
+    found: dict[str, Any] = {"value": None, "tolerance": recipe["tolerance"], "wrong_before": []}
     for value in recipe["values"]:
-        report(found | {"status": "out of time", "next": value})
-        settings = {recipe["parameter"]: value}
+        if not found["wrong_before"] or found["value"]:
+            report(found | {"status": "out of time", "next": value})
+        settings = {**recipe.get("settings", {}), recipe["parameter"]: value}
         result = _in_any_box(changed(scheme, {"dt": None}), recipe["case"], settings, clock)
         measured = _measured(result)
-        if not result.finished or measured["error"] is None or measured["error"] > recipe["tolerance"]:
-            status = "wrong" if result.finished else result.status
-            report(found | measured | {"status": status, "next": value})
+        if result.finished and measured["error"] is not None and measured["error"] <= recipe["tolerance"]:
+            found |= _told(result) | {"value": value}
+            continue
+        if found["value"] or not found["wrong_before"]:
+            report(
+                found | measured | {"status": "wrong" if result.finished else result.status, "next": value}
+            )
+        if found["value"] or not result.finished:
             return
-        found |= _told(result) | {"value": value, "step": result.finished.job.case.dt}
-    report(found | {"next": None})
+        found["wrong_before"] = [*found["wrong_before"], value]  # upwinding may fade with the speed
+    if found["value"]:
+        report(found | {"next": None})

@@ -12,7 +12,7 @@ _GAPS = {"declined": "declines", "out of time": "out of time", "failed": "fails"
 _LIMITS = {
     "mach": ("lowest Mach number", "Mach {:g}"),
     "contrast": ("largest contrast at a wall", "a contrast of {:g}"),
-    "step": ("longest step", "{:g} step(s) to the turn"),
+    "step": ("longest step", "a step of {:g}"),
 }
 
 
@@ -51,8 +51,8 @@ def sections(summary: Summary) -> list[Section]:
         ),
         section(
             "What does it withstand?",
-            "On the spec's own mesh: how far a steady vortex keeps its kinetic energy and enstrophy to "
-            "10%, and a layer with a suddenly hot wall its final pressure to 5%.",
+            "On the spec's own mesh. A steady vortex must keep its kinetic energy to 10%. A layer with a "
+            "suddenly hot wall must reach its pressure to 5%, and with a contrast of 1.25 to 1% at any step.",
             _limits,
         ),
         section(
@@ -211,9 +211,10 @@ def _limits(scheme: Entry) -> Iterator[tuple[str, Cell]]:
         if found.get("next") is not None:
             detail = f"with {words.format(found['next'])} it {ending.get(found['status'], 'stops')}"
             detail += f": {found['reason']}" if found["status"] in ("failed", "declined") else ""
-        value = found.get("value") and found["step" if key == "step" else "value"]
+        if (value := found.get("value")) and found["wrong_before"]:
+            detail += f"; it is also wrong with {words.format(found['wrong_before'][-1])} and before"
         bound = "" if found["status"] in ("wrong", "failed") else "≤ " if key == "mach" else "≥ "
-        yield name, Cell(f"{bound}{value:.2g}" if value else "none", None, detail, found.get("command", ""))
+        yield name, Cell(f"{bound}{value:g}" if value else "none", None, detail, found.get("command", ""))
 
 
 def _cost(scheme: Entry) -> Iterator[tuple[str, Cell]]:
