@@ -61,7 +61,7 @@ def rest(recipe: Mapping[str, Any], scheme: Scheme, clock: Clock, report: Report
 
 
 def limit(recipe: Mapping[str, Any], scheme: Scheme, clock: Clock, report: Report) -> None:
-    """The end of the first stretch of values at which the flow stays right on the spec's mesh, and its cause."""
+    """The end of the first stretch of values at which the flow stays right, and what ends it."""
     found: dict[str, Any] = {"value": None, "tolerance": recipe["tolerance"], "wrong_before": []}
     for value in recipe["values"]:
         if not found["wrong_before"] or found["value"]:
