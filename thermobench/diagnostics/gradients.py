@@ -78,8 +78,9 @@ class Gradients:
         formulas = (
             (8 * (above - below) - far_above + far_below) / 12,
             (above - below) / 2,
-            (4 * above - 3 * centre - far_above) / 2,
-            (3 * centre - 4 * below + far_below) / 2,
+            # Beside a wall these two are blind, as the central ones are, to a ripple from cell to cell.
+            (far_above - centre) / 2,
+            (centre - far_below) / 2,
             above - centre,
             centre - below,
         )
