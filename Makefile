@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 ENVIRONMENT := $(PYTHON) .ci/environment.py
 
-.PHONY: dedalus openfoam compare test lint lowest bench firedrake
+.PHONY: compare test lint lowest bench firedrake dedalus openfoam
 
 compare:
 	@$(ENVIRONMENT)
