@@ -152,4 +152,5 @@ def test_nothing_outlives_a_run(place, ending, temporary):
     if ending != "kill":  # a command that can clear up does so before it returns
         assert not any(temporary.iterdir())
     eventually(lambda: all(map(is_gone, family)))
-    assert not any(temporary.iterdir()) and not any(Path().glob("runs/.*"))
+    # After a kill it is the detached guard that clears up, and it acts only once the family has gone.
+    eventually(lambda: not any(temporary.iterdir()) and not any(Path().glob("runs/.*")))
