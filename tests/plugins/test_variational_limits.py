@@ -21,7 +21,7 @@ HOT_CAVITY = {
     "fluid": {"gamma": 1.4, "viscosity": "mu", "conductivity": "3.5 * mu / 0.71", "potential": "1e-3 * z"},
     "walls": {"left": {"temperature": 1.6}, "right": {"temperature": 0.4}},
     "initial": {"temperature": "1.6 - 1.2 * x", "density": "1.2 / log(4) / (1.6 - 1.2 * x)"},
-    "time": {"step": 4, "end": 1000},
+    "time": {"step": 2, "end": 1000},
 }
 
 

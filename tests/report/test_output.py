@@ -75,6 +75,7 @@ def test_report_redraws_everything_without_the_scheme(study):
         assert Path("copy", name).read_bytes() == (study[0] / name).read_bytes(), name
 
 
+@pytest.mark.long
 def test_errors_against_a_reference_are_near_those_against_the_exact_solution():
     arguments = "converge", "mms", "-s", "finite-volume:n=8,16:xi=off", "--set", "time.end=1/32", "-j1"
     exact, against = cli_json(*arguments), cli_json(*arguments, "--reference", "variational:n=8:r=4:q=3")

@@ -76,6 +76,7 @@ def test_an_installed_kernel_follows_an_upgrade_of_a_library_of_kernels():
         assert value_and_hits(env) == (value, 0)
 
 
+@pytest.mark.long
 def test_a_worker_stores_the_new_kernel_under_the_new_key():
     diagnostic = """
 import thermobench

@@ -96,6 +96,7 @@ def test_only_what_changes_a_result_makes_a_new_run():
     assert len(list(first.file.parent.glob("*.h5"))) == 4
 
 
+@pytest.mark.long
 def test_an_edited_helper_makes_a_new_run_and_a_plugin_without_restart_starts_again():
     env = with_plugins(mine="import helper\n" + example_source())
     files = []
@@ -134,6 +135,7 @@ def assert_finishes_as_if_unbroken(case, arguments, env):
     assert not list(Path("out").rglob("*.partial"))
 
 
+@pytest.mark.long
 def test_a_run_survives_20_kills():
     case, moments = flows.stirred(steps=300), random.Random(8)
     arguments = "compare", write_case(case), "-s", SPEC, "-o", "out"
@@ -154,6 +156,7 @@ def test_a_run_survives_20_kills():
     assert_finishes_as_if_unbroken(case, arguments, env)
 
 
+@pytest.mark.long
 def test_a_run_survives_a_full_disk():
     case = flows.stirred(steps=100)
     case["output"]["grid"] = [32, 32]
@@ -191,6 +194,7 @@ def test_no_worker_outlives_the_command(sign):
     wait_until(lambda: all(map(ended, workers)))
 
 
+@pytest.mark.long
 def test_two_commands_share_a_folder():
     case = write_case(flows.stirred(steps=5))
     commands = [start("compare", case, "-s", spec, "-o", "out") for spec in (SPEC, "finite-volume:n=4,8")]

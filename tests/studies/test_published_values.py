@@ -71,6 +71,7 @@ def test_manufactured_errors_of_independent_code(options, errors):
     )
 
 
+@pytest.mark.long
 def test_tables_1_and_2_and_figure_5_coarsely():
     table1, table2, figure5 = cli_json("reproduce", "table1", "table2", "figure5", "--quick", "-j1")["items"]
     assert len(table1["values"]) == 36

@@ -54,7 +54,7 @@ def test_the_ratio_is_the_slip_s_factor_in_any_box(slip, ratio, boxes):
         "variational",
         pytest.param("finite-volume:form=original", marks=pytest.mark.long),
         pytest.param("finite-volume:xi=off", marks=pytest.mark.long),
-        Slipping(order=1, boxes="x"),
+        pytest.param(Slipping(order=1, boxes="x"), marks=pytest.mark.long),
     ],
     ids=str,
 )

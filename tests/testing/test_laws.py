@@ -106,6 +106,7 @@ def test_a_search_that_solves_too_little_is_no_pass():
         assert_laws(broken.failing_at(0, broken.diverge), examples=10)
 
 
+@pytest.mark.long
 def test_a_counterexample_replays():
     env = with_plugins(mine=periodic_example())
     demand = "--law", "reversible-entropy", "--examples", 20
