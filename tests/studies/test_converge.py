@@ -34,7 +34,6 @@ def hidden(tmp_path_factory):
 
 
 @pytest.mark.parametrize("error", ERRORS)
-@pytest.mark.long
 def test_orders_from_differences_are_near_those_from_errors(hidden, error):
     results, truth = hidden
     true = truth["orders"][error]
