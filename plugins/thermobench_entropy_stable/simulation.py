@@ -28,6 +28,8 @@ from thermobench_entropy_stable.walls import Walls
 _ROUND_OFF = 2e-15
 """Of the entropy's scale: a loss that the relaxation lets pass in one substep."""
 _LEAST_KEPT = 0.3
+_DIFFUSION_MARGIN = 1.25
+"""Between walls, a viscous flow is stiffer than the scalar estimate: by 12% in Couette flow."""
 
 
 class SpectralElements(ExplicitSimulation):
@@ -42,7 +44,10 @@ class SpectralElements(ExplicitSimulation):
         self._walls, self._relaxes = Walls(case, mesh), relaxes and not case.forced
         self._gas = np.array([cv, cv * math.log(cv) - cv - 1, float(dissipates)])
         waves, diffusion = stiffness(degree, dissipates)
-        self._stiffness = waves / mesh.h / cfl, diffusion * float(np.sum(mesh.h**-2)) / cfl
+        self._stiffness = (
+            waves / mesh.h / cfl,
+            _DIFFUSION_MARGIN * diffusion * float(np.sum(mesh.h**-2)) / cfl,
+        )
         spin = 2 * np.cross(case.fluid.rotation, np.eye(3)).T
         self._coriolis = (spin if d == 3 else spin[::2, ::2]) if spin.any() else None
         self._turning = float(np.linalg.norm(spin))

@@ -98,3 +98,9 @@ def test_it_conforms():
 def test_it_holds_the_laws_in_3d():
     case = load_case(flows.stirred("rotation", "wall-data", dimension=3, steps=3))
     assert all(judge("entropy-stable:n=3:p=2", case).values())
+
+
+def test_the_default_substep_is_stable_where_viscosity_rules():
+    """The relaxation would hide an instability, as a bounded ripple that spoils the walls' heat."""
+    heat = simulate("couette", "entropy-stable:n=8", {"domain.size": [0.375, 1]}).metrics["wall_heat"]
+    assert (heat["bottom"], heat["top"]) == pytest.approx((0.375 * 0.104, 0.375 * 0.024), rel=1e-4)

@@ -66,6 +66,12 @@ def test_a_limit_is_the_last_value_before_the_flow_goes_wrong():
     assert found["command"] == "thermobench compare sudden-wall -s variational:n=4 --set contrast=16"
 
 
+def test_a_failure_at_the_first_value_does_not_hide_the_rest():
+    recipe = SUITE["limits"]["contrast"] | {"values": [16, 1.25]}
+    found = result_of(flows.limit, recipe, expand_one("variational:n=4").scheme)
+    assert (found["value"], found["wrong_before"]) == (1.25, [16])
+
+
 def test_the_time_to_an_error_lies_on_the_line_between_two_runs():
     runs = [{"error": 0.1, "seconds": 1}, {"error": 0.001, "seconds": 100}]
     assert [cost._seconds_to(error, runs) for error in (0.5, 0.01, 1e-4)] == [1, pytest.approx(10), None]

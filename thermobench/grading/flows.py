@@ -76,8 +76,9 @@ def limit(recipe: Mapping[str, Any], scheme: Scheme, clock: Clock, report: Repor
             report(
                 found | measured | {"status": "wrong" if result.finished else result.status, "next": value}
             )
-        if found["value"] or not result.finished:
+        if found["value"] or result.status not in ("done", "failed"):
             return
-        found["wrong_before"] = [*found["wrong_before"], value]  # upwinding may fade with the speed
+        # Upwinding may fade with the speed, and a solver for slow flows may fail on a fast one.
+        found["wrong_before"] = [*found["wrong_before"], value]
     if found["value"]:
         report(found | {"next": None})
