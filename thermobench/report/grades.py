@@ -121,7 +121,7 @@ def _at_a_glance(scheme: Entry) -> Iterator[tuple[str, Cell]]:
     right = sum(term["passed"] is True for term in scheme["terms"])
     words = f"wrong: {_listed(wrong)}" if wrong else f"{right} terms right" if right else "not tested"
     yield "equations", Cell(words, False if wrong else bool(right) or None)
-    kept = [law["name"] for law in scheme["laws"] if law["held"]]
+    kept = [law["name"] for law in scheme["laws"] if law["held"] and not law["broken_where_unclaimed"]]
     untrue = [law["name"] for law in scheme["laws"] if law["claimed"] and law["held"] is False]
     yield "laws kept", Cell(", ".join(kept) or ("none" if scheme["search"]["solved"] else "not tested"))
     if not untrue and not any(law["claimed"] and law["held"] for law in scheme["laws"]):
