@@ -9,6 +9,7 @@ from thermobench import Array, Budget, Case, Formula, WallState
 from thermobench_finite_volume.forms import Form
 from thermobench_finite_volume.grid import Grid
 from thermobench_implicit.lattice import Lattice
+from thermobench_implicit.stepper import Solve
 
 
 class Values(NamedTuple):
@@ -66,6 +67,9 @@ class Equations:
 
     def probed(self) -> AbstractContextManager[None]:
         return nullcontext()
+
+    def adapted(self, solve: Solve, mean: Array) -> Solve:
+        return solve
 
     def scale(self, state: Array) -> Array:
         rho, T, *u = state.reshape(self.lattice.shape)

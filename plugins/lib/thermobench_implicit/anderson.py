@@ -1,4 +1,4 @@
-"""Anderson acceleration of a fixed-point iteration, and extrapolation from step to step."""
+"""Anderson acceleration of a fixed-point iteration."""
 
 from collections.abc import Callable
 
@@ -71,29 +71,3 @@ class Anderson:
         self._products[slot] = window.total(window.vectors[slot] @ update)
         weights = _least_squares(window.gram[:filled, :filled], self._products[:filled])
         return target - weights @ self._moves[:filled]
-
-
-class Predictor:
-    """Guesses the next increment by the recurrence that best explains the last one.
-
-    On a smooth solution this is extrapolation of high order. It also follows sound waves that a long
-    step leaves alternating in sign, which polynomial extrapolation would amplify.
-    """
-
-    def __init__(self, depth: int, scale: Array, total: Total) -> None:
-        self._increments = _Window(depth + 1, scale.size, total)
-        self._scale = scale
-
-    def record(self, increment: Array) -> None:
-        np.divide(increment, self._scale, out=self._increments.vectors[self._increments.next_slot])
-        self._increments.accept()
-
-    def increment(self) -> Array:
-        window = self._increments
-        newest_first = (window.next_slot - 1 - np.arange(window.filled)) % len(window.vectors)
-        weights = np.zeros(window.filled)
-        if window.filled > 1:
-            earlier = newest_first[1:]
-            gram = window.gram[np.ix_(earlier, earlier)]
-            weights[newest_first[:-1]] = _least_squares(gram, window.gram[earlier, newest_first[0]])
-        return self._scale * (weights @ window.vectors[: window.filled])

@@ -21,6 +21,9 @@ class LatticeSystem(System, Protocol):
     def probed(self) -> AbstractContextManager[None]:
         """Inside it, every residual is asked for within a nudge of the first."""
 
+    def adapted(self, solve: Solve, mean: Array) -> Solve:
+        """A preconditioner for the steps that follow, from one that is exact at a mean state."""
+
 
 class BoxStepper:
     """Holds the state. Between steps the system still describes the step that was last taken."""
@@ -50,9 +53,10 @@ class BoxStepper:
         system.start_from(mean)
         try:
             with system.probed():
-                return fourier.FourierPreconditioner(
+                solve = fourier.FourierPreconditioner(
                     system.lattice, system.residual, mean, system.scale(mean)
                 )
+            return system.adapted(solve, mean)
         finally:
             system.start_from(self.state)
 

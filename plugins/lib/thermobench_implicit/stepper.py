@@ -8,12 +8,14 @@ from typing import Any, Protocol
 import numpy as np
 
 from thermobench import Array, StepFailed
-from thermobench_implicit.anderson import Anderson, Predictor
+from thermobench_implicit.anderson import Anderson
+from thermobench_implicit.predictor import Predictor
 
 Solve = Callable[[Array], Array]
 
 _TOLERANCE = 2e-14
 """On the update, relative to the size of each unknown. It leaves a drift of energy near 1e-16."""
+_NOISE_IN_SIGHT = 2e-13
 _NEAR_ROUND_OFF = 1e-9
 _MOST_ITERATIONS = 100
 _MOST_NEWTON_STEPS = 25
@@ -54,11 +56,11 @@ class Stepper:
         scale = system.scale(state)
         self._weights = 1 / scale
         self._anderson = Anderson(12, state.size, self._total)
-        self._predictor = Predictor(10, scale, self._total)
+        self._predictor = Predictor(24, scale, self._total)
         self._solve: Solve | None = None
         self._fewest, self._credit = math.inf, 0.0
         self._steps_without_cheap = 0
-        self._noise = 0.0
+        self._noise: float | None = None
         """The update that rounding alone causes, once measured with this preconditioner."""
 
     def advance(self, old: Array) -> Array:
@@ -94,7 +96,7 @@ class Stepper:
         self._solve = None  # freed first, so that two are never in memory
         self._weights = 1 / self.system.scale(state)
         self._fewest, self._credit = math.inf, linearisation.cost
-        self._noise = 0.0
+        self._noise = None
         try:
             self._solve = linearisation.build(state)
         except np.linalg.LinAlgError:
@@ -109,7 +111,9 @@ class Stepper:
             update = self._update(x)
             scaled = update * self._weights
             size = self._largest(scaled)
-            if size <= max(_TOLERANCE, self._noise):
+            if self._noise is None and _TOLERANCE < size < _NOISE_IN_SIGHT:
+                self._noise, _ = self._rounding(x)
+            if size <= max(_TOLERANCE, 2 * (self._noise or 0)):
                 return x - update, True
             if not size < 1e3 * least:
                 break
@@ -146,15 +150,17 @@ class Stepper:
 
     def _is_round_off(self, x: Array, size: float) -> bool:
         """Whether an update of this size is no more than what rounding the unknowns causes."""
+        self._noise, residual_is_noise = self._rounding(x)
+        return size <= 4 * self._noise or residual_is_noise
+
+    def _rounding(self, x: Array) -> tuple[float, bool]:
+        """The update that rounding the unknowns causes, and whether it also explains the whole residual."""
         assert self._solve
         signs = np.random.default_rng(0).choice((-1.0, 1.0), x.size)
-        nudge = signs * np.finfo(float).eps / self._weights
         residual = self.system.residual(x)
-        change = self.system.residual(x + nudge) - residual
+        change = self.system.residual(x + signs * np.finfo(float).eps / self._weights) - residual
         noise = self._largest(self._solve(change) * self._weights)
-        if size <= 4 * noise:
-            self._noise = size
-        return size <= 4 * noise or self._largest(residual) <= self._largest(change)
+        return noise, self._largest(residual) <= self._largest(change)
 
     def _update(self, x: Array) -> Array:
         assert self._solve

@@ -5,13 +5,16 @@ mass      ∫ Dρ θ + b(θ, ρ, ū)
 entropy   ∫ Ds Tw + b(Tw, s, ū) − d(1, T, Tw) − c(w, ū, ū) + d(w, T, T) + e(w, T)
 """
 
+import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 import numpy as np
 
 from thermobench import Array, Budget, Case
+from thermobench_implicit.stepper import Solve
 from thermobench_variational.embedded import forms
+from thermobench_variational.embedded.adaptation import Adaptation
 from thermobench_variational.embedded.kernel import scatter, work_array
 from thermobench_variational.embedded.mesh import BoxMesh
 from thermobench_variational.embedded.midpoint import Coefficients, Traces
@@ -34,6 +37,7 @@ class Equations:
         }
         self.moving_walls = {name: MovingWall(name, case, options, mesh) for name in mesh.driven}
         self._sources_are_set = False
+        self._adaptation: weakref.ref[Adaptation] | None = None
         self._pairs = mesh.plus, mesh.minus
         self._penalty = options.penalty / mesh.facet_lengths
         self._omega = -case.fluid.rotation[1]
@@ -67,6 +71,13 @@ class Equations:
         self.step.start_from(old)
         for patch in self.patches:
             patch.start()
+        if self._adaptation and (adaptation := self._adaptation()):
+            adaptation.follow(old)
+
+    def adapted(self, solve: Solve, mean: Array) -> Solve:
+        adaptation = Adaptation(self.mesh, self.case.fluid.gas, solve, mean)
+        self._adaptation = weakref.ref(adaptation)  # the solver frees its factors when it is done with them
+        return adaptation
 
     @contextmanager
     def probed(self) -> Iterator[None]:

@@ -78,16 +78,16 @@ class BoxMesh:
                 self.driven[name] = unknowns, np.stack([a[along], b[along]], -1)[first] * element.spacing / r
 
         unused = np.ones(self.size, bool)
-        unused[nodes[active]] = self._scalars(unused)[:] = False
+        unused[nodes[active]] = self.scalar_view(unused)[:] = False
         self.held_at_zero = np.flatnonzero(unused)
         self.plus, self.minus, self.facet_lengths = self._pair_facets()
 
     def scalars(self, state: Array) -> Array:
         """The unknowns ρ and s, with the axes (field, basis function, cell). It may be a copy."""
-        return self._scalars(state).reshape(2, -1, self.cells)
+        return self.scalar_view(state).reshape(2, -1, self.cells)
 
     def set_scalars(self, state: Array, values: Array) -> None:
-        self._scalars(state)[:] = values.reshape(2, -1, 2, self.nz, self.nx)
+        self.scalar_view(state)[:] = values.reshape(2, -1, 2, self.nz, self.nx)
 
     def spread(self, by_cell: Array, by_slot: Array) -> None:
         by_slot[..., self.real] = by_cell
@@ -124,7 +124,8 @@ class BoxMesh:
         cells = upper * self.rectangles + rectangle[:, 1] * self.nx + rectangle[:, 0]
         return cells, np.where(upper[:, None], 1 - local, local)
 
-    def _scalars(self, state: NDArray[Any]) -> NDArray[Any]:
+    def scalar_view(self, state: NDArray[Any]) -> NDArray[Any]:
+        """ρ and s in place, with the axes (field, basis function, lower or upper, row, column)."""
         return state[self.velocity_size :].reshape(2, -1, 2, *self.lattice.cells)[..., : self.nz, : self.nx]
 
     def _entries(self) -> NDArray[np.intp]:
