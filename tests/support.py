@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import textwrap
+import time
 from pathlib import Path
 from typing import NamedTuple
 
@@ -115,3 +116,10 @@ def periodic_example():
     """The example, for boxes with no walls and cases with no [exact], so that its check is short."""
     refusal = "if case.forced or not all(case.domain.periodic) or case.domain.mesh or"
     return example_source().replace("if case.domain.mesh or", refusal)
+
+
+def eventually(condition):
+    deadline = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)

@@ -9,7 +9,13 @@ import tempfile
 import time
 from contextlib import suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+if TYPE_CHECKING:
+    import psutil
+
+SECONDS_FOR_A_LAUNCHER = 10
+"""How long it has, once asked to end, to stop its ranks and give back its allocation."""
 _COMMAND = [sys.executable, "-I", "-S", __file__]
 _lifelines: set[int] = set()
 """The write ends of this process's pipes to its guards. A guard acts when its pipe closes."""
@@ -18,12 +24,14 @@ _lifelines: set[int] = set()
 class Guard:
     """A temporary folder and a process group, which end with `close` or with this process."""
 
-    def __init__(self, within: "Guard | None" = None, detached: bool = False) -> None:
+    def __init__(
+        self, within: "Guard | None" = None, detached: bool = False, folder: Path | None = None
+    ) -> None:
         """A guard `within` another acts first, so that nothing still writes in a folder that is removed.
 
         A `detached` one is no child of this process, and so survives a kill of the whole family.
         """
-        self.folder = Path(tempfile.mkdtemp(prefix="thermobench-"))
+        self.folder = folder or Path(tempfile.mkdtemp(prefix="thermobench-"))
         listening, self._lifeline = os.pipe()
         _lifelines.add(self._lifeline)
         # In a session of its own, no signal that is meant for its owner reaches it.
@@ -37,10 +45,10 @@ class Guard:
         if detached:
             self._process.wait()
 
-    def watch(self, group: int | None) -> None:
-        """Name the group to kill, in place of any earlier one."""
+    def watch(self, group: int | None, grace: float = 0) -> None:
+        """Name the group to kill, in place of any earlier one. With seconds of `grace`, it is asked first."""
         with suppress(BrokenPipeError):
-            os.write(self._lifeline, f"{group or 0}\n".encode())
+            os.write(self._lifeline, f"{group or 0} {grace}\n".encode())
 
     def close(self) -> None:
         """Remove the folder. The group is left to the caller."""
@@ -60,15 +68,29 @@ def signal_group(group: int, number: int) -> None:
         os.killpg(group, number)
 
 
-def kill_descendants(pid: int) -> None:
+def descendants(pid: int) -> "list[psutil.Process]":
     """Also those that have left the group, but not the guards, which still have work to do."""
     import psutil  # a guard itself runs without installed packages
 
+    found = []
     with suppress(psutil.Error):
         for member in psutil.Process(pid).children(recursive=True):
             with suppress(psutil.Error):
                 if member.cmdline()[1:4] != _COMMAND[1:]:
-                    member.kill()
+                    found.append(member)
+    return found
+
+
+def kill(processes: "list[psutil.Process]") -> None:
+    import psutil
+
+    for process in processes:
+        with suppress(psutil.Error):
+            process.kill()
+
+
+def kill_descendants(pid: int) -> None:
+    kill(descendants(pid))
 
 
 def _drop_lifelines() -> None:
@@ -77,9 +99,20 @@ def _drop_lifelines() -> None:
         os.close(_lifelines.pop())
 
 
+def _ask_to_end(group: int, seconds: float) -> None:
+    deadline = time.monotonic() + seconds
+    with suppress(ProcessLookupError, PermissionError):
+        os.killpg(group, signal.SIGTERM)
+        while time.monotonic() < deadline:
+            time.sleep(0.02)
+            os.killpg(group, 0)
+
+
 def _clear_up(folder: Path) -> None:
-    groups = sys.stdin.read().split()
-    if groups and (group := int(groups[-1])):
+    words = sys.stdin.read().split()
+    if words and (group := int(words[-2])):
+        if grace := float(words[-1]):
+            _ask_to_end(group, grace)
         signal_group(group, signal.SIGKILL)
     for _ in range(100):  # a killed process may yet finish a write
         shutil.rmtree(folder, ignore_errors=True)

@@ -10,8 +10,11 @@ import pytest
 
 import flows
 from support import stored
-from thermobench import InputError
+from thermobench import InputError, load_case
 from thermobench.run import limits, processes
+from thermobench.run.job import plan
+from thermobench.spec import expand_one
+from thermobench.testing.running import planned
 
 GB = 10**9
 
@@ -113,7 +116,35 @@ def test_a_launcher_or_a_list_of_hosts_may_reach_other_machines(monkeypatch):
     limits.require_memory(200 * GB, 4)
     monkeypatch.delenv("PBS_NODEFILE")
     in_cgroup({"memory.max": GB})
-    limits.require_memory(200 * GB, 4, "srun -n {ranks}")
+    limits.require_memory(200 * GB, 4, "mpiexec --hostfile nodes -n {ranks}")
+    assert limits.load(200 * GB, 4, "./start-ranks {ranks}") == 50 * GB
+
+
+@pytest.mark.parametrize(
+    "launcher", ["mpiexec -n {ranks}", "/opt/bin/mpirun.mpich --bind-to core -n {ranks}"]
+)
+def test_plain_mpiexec_stays_on_this_machine(launcher):
+    assert limits.load(60 * GB, 4, launcher) == 60 * GB
+    with pytest.raises(InputError, match="about 70 GB of memory, but the machine has 64 GB"):
+        limits.require_memory(70 * GB, 4, launcher)
+
+
+@pytest.mark.parametrize("launcher", ["srun -n {ranks}", "env A=1 /usr/bin/srun", "flux run -n {ranks}"])
+def test_a_login_node_does_not_limit_what_a_scheduler_places(launcher):
+    job = plan(expand_one("finite-volume:n=30000"), load_case(flows.stirred()))
+    assert job.memory > 64 * GB
+    assert job.checked_load(1, launcher) == 0
+    with pytest.raises(InputError, match=r"n=30000.*the machine has 64 GB"):
+        job.checked_load(1, None)
+    with pytest.raises(InputError, match="the machine has 64 GB"):
+        planned(job.scheme, job.case)
+
+
+def test_runs_side_by_side_share_all_the_nodes_of_a_job(monkeypatch):
+    in_slurm(monkeypatch, MEM_PER_NODE=10000, JOB_NUM_NODES=3, JOB_CPUS_PER_NODE="16(x2),8")
+    assert limits.memory() // limits.load(5 * GB, 1, "srun") == 6
+    assert limits.memory() // limits.load(5 * GB, 1, "mpiexec") == 2
+    assert (limits.runs_at_once(2, "srun"), limits.runs_at_once(2, None)) == (20, 8)
 
 
 def test_the_address_space_limits_each_rank(monkeypatch):

@@ -95,7 +95,7 @@ class Job:
         )
 
     def checked_load(self, ranks: int, launcher: str | None) -> float:
-        """The bytes that the run takes on each machine. It is refused if they are not to be had."""
+        """The bytes that the run takes from those beside it. It is refused if it would not fit alone."""
         with located(self.label):
             limits.require_memory(self.memory, ranks, launcher)
         return limits.load(self.memory, ranks, launcher)

@@ -12,9 +12,11 @@ from typing import NamedTuple
 import psutil
 
 from thermobench.errors import InputError
+from thermobench.run.launchers import Placement, placement
 
 _PROC = Path("/proc/self")
 _MEBIBYTE = 2**20
+_LARGEST_MACHINE = 2**45
 # PBS, LSF, Grid Engine, Open MPI 4 and 5, and Hydra: with any of these, mpiexec may reach other machines.
 _HOST_LISTS = (
     "PBS_NODEFILE",
@@ -37,23 +39,36 @@ def cores() -> int:
     return max(1, math.floor(min([allowed, *_cpu_quotas()])))
 
 
+def runs_at_once(ranks: int, launcher: str | None) -> int:
+    """As many as have a core for each rank."""
+    granted = _slurm_cpus() if placement(launcher) is Placement.SCHEDULED else 0
+    return max(1, (granted or cores()) // ranks)
+
+
 def memory() -> float:
     """The bytes that all the runs on one machine share."""
     return _tightest(None).size
 
 
 def load(size: float, ranks: int, launcher: str | None) -> float:
-    """The bytes of a run that fall to its fullest machine."""
-    return size * math.ceil(ranks / _machines(ranks, launcher)) / ranks
+    """The bytes of `memory()` that a run takes from those beside it."""
+    if _is_left_to_scheduler(launcher):
+        return 0.0
+    if placement(launcher) is Placement.SCHEDULED:  # runs are spread over all of the job's nodes
+        return size / max(1, _slurm_nodes())
+    return _on_fullest_machine(size, ranks, launcher)
 
 
 def could_fit(size: float, ranks: int) -> bool:
-    """Whether some launcher could place the run: with a whole machine like this one for each rank."""
-    return size / ranks <= max(_physical().size, _slurm_memory() or 0)
+    """Whether some launcher could place the run: with the largest of machines for each rank."""
+    return size / ranks <= _LARGEST_MACHINE
 
 
 def require_memory(size: float, ranks: int, launcher: str | None = None) -> None:
-    demands = [(load(size, ranks, launcher), _tightest(launcher), "machine", _machines(ranks, launcher))]
+    demands = []
+    if not _is_left_to_scheduler(launcher):
+        fullest = _on_fullest_machine(size, ranks, launcher)
+        demands.append((fullest, _tightest(launcher), "machine", _machines(ranks, launcher)))
     if (space := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
         demands.append((size / ranks, _Limit(space, "ulimit -v allows", ", or raise it"), "rank", ranks))
     for needed, limit, part, parts in demands:
@@ -65,16 +80,26 @@ def require_memory(size: float, ranks: int, launcher: str | None = None) -> None
             )
 
 
+def _is_left_to_scheduler(launcher: str | None) -> bool:
+    """Whether the run goes to nodes of which this machine and its environment tell nothing."""
+    on_a_node = "SLURMD_NODENAME" in os.environ
+    return placement(launcher) is Placement.SCHEDULED and not (on_a_node or _slurm_memory())
+
+
+def _on_fullest_machine(size: float, ranks: int, launcher: str | None) -> float:
+    return size * math.ceil(ranks / _machines(ranks, launcher)) / ranks
+
+
 def _machines(ranks: int, launcher: str | None) -> int:
     """Where nothing tells how the ranks are spread, each is taken to have a machine of its own."""
     if nodes := _slurm_nodes():
         return min(ranks, nodes)
-    return ranks if launcher or any(map(os.environ.get, _HOST_LISTS)) else 1
+    return ranks if placement(launcher) is not Placement.MPI or any(map(os.environ.get, _HOST_LISTS)) else 1
 
 
 def _tightest(launcher: str | None) -> _Limit:
     limits = [_physical()]
-    if not launcher or _slurm_nodes():  # a launcher may leave this group, as from a login node
+    if placement(launcher) is Placement.MPI or _slurm_nodes():  # another launcher may leave this group
         limits += [_Limit(size, "the cgroup allows", ", or raise its limit") for size in _cgroup_memory()]
     if granted := _slurm_memory():
         slurm = _Limit(granted, "Slurm grants", ", or ask for more with --mem")
@@ -89,6 +114,12 @@ def _physical() -> _Limit:
 
 def _slurm_nodes() -> int:
     return _count("SLURM_JOB_NUM_NODES") or _count("SLURM_NNODES")
+
+
+def _slurm_cpus() -> int:
+    """On all of the job's nodes, from a list such as 16(x2),8."""
+    groups = re.findall(r"([0-9]+)(?:\(x([0-9]+)\))?", os.environ.get("SLURM_JOB_CPUS_PER_NODE", ""))
+    return sum(int(cpus) * int(nodes or 1) for cpus, nodes in groups)
 
 
 def _slurm_memory() -> int:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Self
 import cloudpickle
 
 from thermobench.run import worker
-from thermobench.run.processes import Task, Worker
+from thermobench.run.processes import Task, Worker, close_all
 
 Calls = Sequence[Callable[[], Any]]
 Runner = Callable[[Calls], list[Any]]
@@ -43,8 +43,7 @@ class Pool:
         return self
 
     def __exit__(self, *_: object) -> None:
-        for each in self._workers.values():
-            each.close()
+        close_all(self._workers.values())
 
     def __call__(self, calls: Calls) -> list[Any]:
         return self.timed(((call, math.inf) for call in calls), len(calls))

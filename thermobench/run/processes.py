@@ -12,17 +12,19 @@ import subprocess
 import sys
 import tempfile
 import threading
+import time
 from collections import deque
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import cloudpickle
+import psutil
 
+from thermobench import guard
 from thermobench.errors import InputError, describe, shorten
-from thermobench.guard import kill_descendants, signal_group
 from thermobench.run.files import PARTIAL
 from thermobench.run.limits import cores as cores
 from thermobench.run.limits import memory
@@ -53,7 +55,7 @@ class Task:
     """Called in the worker, with a way to send messages and a scratch folder."""
     log: Path
     memory: float = 0.0
-    """The bytes that it takes on one machine, with all the ranks that are there."""
+    """The bytes that it takes from what the tasks share."""
     prefix: Sequence[str] = field(default_factory=list)
 
 
@@ -103,8 +105,16 @@ def run_tasks(tasks: Sequence[Task], at_once: int) -> Generator[tuple[int, dict[
                 running.pop(index).close()
             yield index, message
     finally:
-        for worker in running.values():
-            worker.close()
+        close_all(running.values())
+
+
+def close_all(workers: Iterable["Worker"]) -> None:
+    """Their launchers end side by side."""
+    workers = list(workers)
+    for worker in workers:
+        worker.ask_to_end()
+    for worker in workers:
+        worker.close()
 
 
 class Worker:
@@ -113,6 +123,9 @@ class Worker:
         self.process: subprocess.Popen[bytes] | None = None
         self.scratch: Path | None = None
         self._listener = threading.Thread(target=self._listen, daemon=True)
+        self._launcher_guard: guard.Guard | None = None
+        self._deadline: float | None = None
+        self._family: list[psutil.Process] = []
 
     def start(self) -> None:
         try:
@@ -128,10 +141,21 @@ class Worker:
             self.process.stdin.write(b".")
             self.process.stdin.flush()
 
+    def ask_to_end(self) -> None:
+        """A launcher that is killed outright leaves its job running, or in the queue."""
+        if self.process and self.task.prefix and self._deadline is None and self._listener.is_alive():
+            self._deadline = time.monotonic() + guard.SECONDS_FOR_A_LAUNCHER
+            self._family = guard.descendants(self.process.pid)  # they cannot be found once it has gone
+            guard.signal_group(self.process.pid, signal.SIGTERM)  # the group, since it may be in a script
+
     def close(self) -> None:
+        self.ask_to_end()
         if self.process:
+            if self._deadline is not None:
+                self._listener.join(max(0, self._deadline - time.monotonic()))
+                guard.kill(self._family)
             if self._alive():
-                kill_descendants(self.process.pid)
+                guard.kill_descendants(self.process.pid)
             self.process.kill()
             self.process.wait()
             if self._listener.is_alive():
@@ -139,6 +163,9 @@ class Worker:
             with suppress(OSError):
                 assert self.process.stdin
                 self.process.stdin.close()
+        if self._launcher_guard:
+            self._launcher_guard.close()
+            self._launcher_guard = None
         if self.scratch:
             shutil.rmtree(self.scratch, ignore_errors=True)
         with suppress(OSError):
@@ -155,6 +182,8 @@ class Worker:
         task_file = self.scratch / "task"
         task_file.write_bytes(pickle.dumps(sys.path) + cloudpickle.dumps(self.task.work))
         entry = "import sys, pathlib, thermobench.run.worker as w; w.main(pathlib.Path(sys.argv.pop()))"
+        if self.task.prefix:  # a run that is still queued would not notice that this process has gone
+            self._launcher_guard = guard.Guard(folder=self.scratch)
         with self.task.log.open("wb") as log:
             self.process = subprocess.Popen(
                 [*self.task.prefix, sys.executable, "-P", "-c", entry, str(task_file)],
@@ -164,6 +193,8 @@ class Worker:
                 env=worker_environment(),
                 start_new_session=True,
             )
+        if self._launcher_guard:
+            self._launcher_guard.watch(self.process.pid, guard.SECONDS_FOR_A_LAUNCHER)
         self.nudge()
 
     def _listen(self) -> None:
@@ -173,7 +204,7 @@ class Worker:
                 with suppress(ValueError):
                     self.messages.put((self.index, json.loads(line.partition(MARK.encode())[2])))
         code = self.process.wait()
-        signal_group(self.process.pid, signal.SIGKILL)  # what is left in a launcher's group
+        guard.signal_group(self.process.pid, signal.SIGKILL)  # what is left in a launcher's group
         if code < 0:
             cause = f"the process was killed by signal {-code} ({signal.strsignal(-code)})"
         else:

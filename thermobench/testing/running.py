@@ -31,6 +31,7 @@ def planned(scheme: Scheme, case: Case) -> Job:
     if job.refusal:
         status, reason = job.refusal
         raise Declined(reason) if status == "skipped" else StepFailed(reason)
+    job.checked_load(1, None)
     return job
 
 

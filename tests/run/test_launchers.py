@@ -1,0 +1,63 @@
+"""A launcher such as srun must be asked to end: only then does it give back its allocation."""
+
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from support import eventually
+from thermobench import guard
+from thermobench.run.processes import Task, run_tasks
+
+# It stays in the queue, and can leave only together with the other, so one that is asked late never does.
+QUEUED = """
+import signal, sys, time
+from pathlib import Path
+own, other = sys.argv[1:3]
+signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM])
+Path(f"{own}.job").touch()
+signal.sigwait([signal.SIGTERM])
+Path(f"{own}.asked").touch()
+while not Path(f"{other}.asked").exists():
+    time.sleep(0.01)
+Path(f"{own}.job").unlink()
+"""
+OWNER = """
+import signal, sys
+from pathlib import Path
+from thermobench.run.processes import Task, run_tasks
+signal.signal(signal.SIGINT, signal.default_int_handler)
+launcher = [sys.executable, "-c", sys.argv[1]]
+prefixes = [*launcher, "a", "b"], ["sh", "-c", '"$@"; exit', "script", *launcher, "b", "a"]
+list(run_tasks([Task(print, Path(f"runs/{i}.log"), prefix=each) for i, each in enumerate(prefixes)], 2))
+"""
+DEAF = """
+import os, signal, time
+signal.signal(signal.SIGTERM, signal.SIG_IGN)
+print('@thermobench {"pid": %d}' % os.getpid(), flush=True)
+time.sleep(600)
+"""
+
+
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL], ids=lambda ending: ending.name)
+def test_launchers_give_back_their_jobs_side_by_side_however_the_command_ends(ending):
+    def jobs():
+        return list(Path().glob("*.job"))
+
+    with subprocess.Popen([sys.executable, "-c", OWNER, QUEUED]) as command:
+        eventually(lambda: len(jobs()) == 2)
+        command.send_signal(ending)
+    if ending == signal.SIGINT:  # a command that can clear up does so before it returns
+        assert not jobs()
+    eventually(lambda: not jobs() and not any(Path().glob("runs/.*")))
+
+
+def test_a_launcher_that_will_not_end_is_killed(monkeypatch):
+    monkeypatch.setattr(guard, "SECONDS_FOR_A_LAUNCHER", 0.1)
+    messages = run_tasks([Task(print, Path("log"), prefix=[sys.executable, "-c", DEAF])], 1)
+    launcher = Path("/proc", str(next(messages)[1]["pid"]))
+    assert launcher.exists()
+    messages.close()
+    assert not launcher.exists()
