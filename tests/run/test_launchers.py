@@ -9,7 +9,7 @@ import pytest
 
 from support import eventually
 from thermobench import guard
-from thermobench.run.processes import Task, run_tasks
+from thermobench.run.processes import Task, run_tasks, worker_environment
 
 # It stays in the queue, and can leave only together with the other, so one that is asked late never does.
 QUEUED = """
@@ -52,6 +52,13 @@ def test_launchers_give_back_their_jobs_side_by_side_however_the_command_ends(en
     if ending == signal.SIGINT:  # a command that can clear up does so before it returns
         assert not jobs()
     eventually(lambda: not jobs() and not any(Path().glob("runs/.*")))
+
+
+def test_srun_ends_a_run_with_its_first_failed_rank_unless_told_otherwise(monkeypatch):
+    monkeypatch.delenv("SLURM_KILL_BAD_EXIT", raising=False)
+    assert worker_environment()["SLURM_KILL_BAD_EXIT"] == "1"
+    monkeypatch.setenv("SLURM_KILL_BAD_EXIT", "0")
+    assert worker_environment()["SLURM_KILL_BAD_EXIT"] == "0"
 
 
 def test_a_launcher_that_will_not_end_is_killed(monkeypatch):

@@ -47,6 +47,8 @@ _OPEN_MPI = {
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
     "OMPI_MCA_ess_singleton_isolated": "1",  # one rank needs no daemon, which would outlive a kill
 }
+# Unlike mpiexec, srun would let the other ranks wait for ever for one that has failed.
+_SLURM = {"SLURM_KILL_BAD_EXIT": "1"}
 
 
 @dataclass
@@ -67,7 +69,7 @@ def worker_environment() -> dict[str, str]:
             text = (Path.home() / folder / "mca-params.conf").read_text("utf-8", "replace")
             in_files.update(re.findall(r"^\s*(\w+)\s*=", text, re.MULTILINE))
     defaults = {name: value for name, value in _OPEN_MPI.items() if name.split("_MCA_")[-1] not in in_files}
-    return defaults | os.environ.copy() | _ENVIRONMENT
+    return defaults | _SLURM | os.environ.copy() | _ENVIRONMENT
 
 
 def launch_prefix(launcher: str | None, ranks: int) -> list[str]:
