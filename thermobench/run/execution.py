@@ -18,8 +18,7 @@ from thermobench.errors import Declined, InputError, StepFailed, describe
 from thermobench.run.files import PARTIAL
 from thermobench.run.job import Job
 from thermobench.run.kernels import guard_kernel_caches
-from thermobench.run.limits import runs_at_once
-from thermobench.run.processes import Task, launch_prefix, run_tasks
+from thermobench.run.processes import Task, cores, launch_prefix, run_tasks
 from thermobench.run.progress import progress_bars
 from thermobench.run.recording import Recording, best_checkpoint
 from thermobench.run.store import StoredRun
@@ -126,7 +125,7 @@ def _run(jobs: Sequence[Job], folder: Path, machine: Machine) -> dict[str, Outco
         tasks.append(Task(work, (folder / job.file).with_suffix(".log"), load, prefix))
     outcomes: dict[str, Outcome] = {}
     reached = [0] * len(jobs)
-    messages = run_tasks(tasks, machine.jobs or runs_at_once(machine.ranks, machine.launcher))
+    messages = run_tasks(tasks, machine.jobs or max(1, cores() // machine.ranks))
     with progress_bars([(job.label, job.case.steps) for job in jobs]) as show, closing(messages):
         for index, message in messages:
             job = jobs[index]
