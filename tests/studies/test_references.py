@@ -136,7 +136,7 @@ def test_files_are_told_from_specs():
 
 
 def test_a_stored_run_is_reused_measured_and_drawn(monkeypatch):
-    monkeypatch.setattr("thermobench.report.folder.write_report", lambda summary, folder: None)
+    monkeypatch.setattr("thermobench.report.folder.write_report", lambda *arguments: None)
     compare(AT_REST, "finite-volume:n=4", output="out")
     summary = compare(AT_REST, "finite-volume:n=4", output="out", reference=saved()).summary
     (run,) = summary["runs"]

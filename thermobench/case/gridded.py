@@ -33,16 +33,38 @@ class GriddedFields:
 
     def sample(self, points: Array, gas: Gas) -> dict[str, Array]:
         """The fields at points of shape (..., dimension), with the entropy if they decide it."""
-        values = {name: self.field_at(name, points) for name in self.fields}
+        if self._joint_spline:
+            columns = iter(np.moveaxis(self._joint_spline(self._wrapped(points)), -1, 0))
+            values = {
+                name: np.stack([next(columns) for _ in self.axes], -1)
+                if name == "velocity"
+                else next(columns)
+                for name in self.fields
+            }
+        else:
+            values = {name: self.field_at(name, points) for name in self.fields}
         if {"density", "temperature"} <= values.keys():
             with np.errstate(all="ignore"):
                 values["entropy"] = gas.entropy(values["density"], values["temperature"])
         return values
 
     def field_at(self, name: str, points: Array) -> Array:
+        return np.asarray(self._splines[name](self._wrapped(points)))
+
+    def _wrapped(self, points: Array) -> Array:
         starts = np.array([axis[0] for axis in self.axes])
-        wrapped = np.where(self.domain.periodic, starts + (points - starts) % self.domain.size, points)
-        return np.asarray(self._splines[name](wrapped))
+        return np.where(self.domain.periodic, starts + (points - starts) % self.domain.size, points)
+
+    @cached_property
+    def _joint_spline(self) -> Any:
+        """All fields in one, if they share their knots: the basis is most of an evaluation's cost."""
+        first, *others = splines = self._splines.values()
+        if not others or not all(all(map(np.array_equal, each.t, first.t)) for each in others):
+            return None
+        shape = first.c.shape[: len(self.axes)]
+        return type(first)(
+            first.t, np.concatenate([each.c.reshape(*shape, -1) for each in splines], -1), first.k
+        )
 
     @cached_property
     def _splines(self) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """The command line: arguments in, one library call, exit status out."""
 
+import gc
 import io
 import sys
 
@@ -27,3 +28,5 @@ def main() -> None:
         remedy = "free some space or mend the folder, then run the same command to go on"
         print(printable(f"error: {error}; {remedy}"), file=sys.stderr)
         sys.exit(1)
+    finally:
+        gc.freeze()  # a last collection would only delay the prompt

@@ -2,6 +2,8 @@
 
 import shlex
 import sys
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, NoReturn
 
@@ -22,7 +24,7 @@ from thermobench.studies.grade import DEFAULT_BUDGET, run_grade
 from thermobench.studies.onset import onset_study
 from thermobench.studies.reproduce import reproduction
 from thermobench.studies.results import Results
-from thermobench.studies.study import carry_out
+from thermobench.studies.study import Study, Summary, carry_out
 
 
 @app.command()
@@ -42,7 +44,7 @@ def compare(
     machine = Machine(jobs, ranks, launcher, force)
     study = comparison(load_case(case, _parsed(settings)), schemes or [], ranks)
     study.measure_against(reference, ranks)
-    _finish(carry_out([study], results_folder(output, case), machine, _command()), as_json)
+    _run([study], results_folder(output, case), machine, as_json)
 
 
 @app.command()
@@ -63,7 +65,7 @@ def converge(
     machine = Machine(jobs, ranks, launcher, force)
     files = [Path(name.strip()) for name in meshes.split(",")] if meshes else []
     study = convergence(case, _parsed(settings), schemes or [], ranks, files, reference)
-    _finish(carry_out([study], results_folder(output, case), machine, _command()), as_json)
+    _run([study], results_folder(output, case), machine, as_json)
 
 
 @app.command()
@@ -93,7 +95,7 @@ def onset(
         ) from None
     study = onset_study(case, _parsed(settings), schemes[0], ranks, vary, targets)
     study.measure_against(reference, ranks)
-    _finish(carry_out([study], results_folder(output, case), machine, _command()), as_json)
+    _run([study], results_folder(output, case), machine, as_json)
 
 
 @app.command()
@@ -114,7 +116,7 @@ def reproduce(
     """The paper's tables and figures, beside its published values."""
     machine = Machine(jobs, ranks, launcher, force)
     studies, combine = reproduction(items or [], quick, _parsed(settings), ranks, reference)
-    _finish(carry_out(studies, output or Path("results", "reproduce"), machine, _command(), combine), as_json)
+    _run(studies, output or Path("results", "reproduce"), machine, as_json, combine=combine)
 
 
 @app.command()
@@ -142,7 +144,9 @@ def check(
             "check draws its own cases and runs them on one rank; "
             "leave out --set, --reference, --ranks and --launcher"
         )
-    _finish(run_check(spec, laws or [], examples, seed, dimension, output, jobs, _command()), as_json)
+    results = run_check(spec, laws or [], examples, seed, dimension, output, jobs, _command())
+    _tell(as_json, results.summary)
+    _finish(results, as_json)
 
 
 @app.command()
@@ -158,7 +162,9 @@ def grade(
 ) -> None:
     """One page for a referee: equations, laws, benchmarks, limits and cost."""
     machine = Machine(jobs, force=force)
-    _finish(run_grade(specs, budget, output or Path("results", "grade"), machine, _command()), as_json)
+    results = run_grade(specs, budget, output or Path("results", "grade"), machine, _command())
+    _tell(as_json, results.summary)
+    _finish(results, as_json)
 
 
 def _parsed(settings: list[str] | None) -> dict[str, Any]:
@@ -169,15 +175,24 @@ def _command() -> str:
     return shlex.join(["thermobench", *sys.argv[1:]])
 
 
-def _finish(results: Results, as_json: bool) -> NoReturn:
-    summary = results.summary
+def _run(studies: list[Study], folder: Path, machine: Machine, as_json: bool, **options: Any) -> NoReturn:
+    _finish(carry_out(studies, folder, machine, _command(), tell=partial(_tell, as_json), **options), as_json)
+
+
+def _tell(as_json: bool, summary: Summary) -> None:
     for fault in installed().faults:
         print(printable(f"warning: {fault}"), file=sys.stderr)
-    if as_json:
-        print(strict_json(summary, indent=1))
-    else:
-        print(as_text(summary))
-        print(printable(f"Report: {results.folder / 'report.html'}"))
+    # A reader that has left, as `head` does, must not cost the report that is still to be written.
+    if not as_json:
+        with suppress(BrokenPipeError):
+            print(as_text(summary), flush=True)
+
+
+def _finish(results: Results, as_json: bool) -> NoReturn:
+    summary = results.summary
+    print(
+        strict_json(summary, indent=1) if as_json else printable(f"Report: {results.folder / 'report.html'}")
+    )
     runs = [*summary["runs"], *summary.get("references", ())]
     if summary["study"] == "grade":
         raise typer.Exit(0)  # the page states facts, and passes no verdict of its own

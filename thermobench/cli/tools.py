@@ -17,9 +17,12 @@ from thermobench.cli.app import app
 from thermobench.cli.doctor import examine_installation
 from thermobench.errors import InputError
 from thermobench.registry import features_taken, installed
+from thermobench.report.folder import write_report
+from thermobench.report.kept import forget_figures
 from thermobench.report.stored import read_summary
 from thermobench.report.terminal import WIDTH, as_text, printable
 from thermobench.run.execution import holding
+from thermobench.run.limits import cores
 
 new = typer.Typer(
     help="A working plugin package or case file to start from.", no_args_is_help=True, rich_markup_mode=None
@@ -30,13 +33,12 @@ app.add_typer(new, name="new")
 @app.command()
 def report(folder: shared.Folder) -> None:
     """Draw the tables, figures and report again from stored results."""
-    from thermobench.report.folder import write_report  # Matplotlib is slow to import
-
     read_summary(folder)
     with holding(folder):
         summary = read_summary(folder)
-        write_report(summary, folder)
-    print(as_text(summary))
+        print(as_text(summary), flush=True)
+        forget_figures(folder)
+        write_report(summary, folder, cores())
     print(printable(f"Report: {folder / 'report.html'}"))
 
 

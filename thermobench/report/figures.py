@@ -1,7 +1,8 @@
 """Which figures each study has."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,36 +14,38 @@ from thermobench.report.style import Picture, arrange
 from thermobench.report.table import Summary
 from thermobench.run.store import StoredRun
 
+Drawer = Callable[[], Iterable[Picture]]
 
-def pictures(summary: Summary, folder: Path) -> Iterator[Picture]:
+
+def drawers(summary: Summary, folder: Path) -> Iterator[Drawer]:
+    """In the order of the page. Each is independent of the others."""
     if summary["study"] == "reproduce":
-        for item in summary["items"]:
-            yield from (replace(picture, name=item["name"]) for picture in _of_item(item, folder))
+        yield from (partial(_named_as_item, item, folder) for item in summary["items"])
         return
     if not (runs := arrange(summary, folder)):
         return
     case = summary["case"]
     title = case["title"]
     if summary["study"] == "onset":
-        yield from trends.onset(title, [summary], folder)
+        yield partial(trends.onset, title, [summary], folder)
         return
     if summary["study"] == "converge":
-        yield from accuracy.convergence(title, [summary])
-    yield from accuracy.work_precision(title, runs)
+        yield partial(accuracy.convergence, title, [summary])
+    yield partial(accuracy.work_precision, title, runs)
     if summary["study"] == "converge":
         return
-    yield from histories.against_theory(case, runs)
+    yield partial(histories.against_theory, case, runs)
     reference = _reference_fields(summary, folder)
     for field in dict.fromkeys(["temperature", *case.get("figures", {}).get("contours", ())]):
-        yield from maps.contours(title, runs, field, reference)
-    yield from maps.formula_contours(case, runs)
+        yield partial(maps.contours, title, runs, field, reference)
+    yield partial(maps.formula_contours, case, runs)
     if "exact" not in case:
-        yield from histories.drift(title, runs)
-        yield from histories.entropy_production(title, runs)
-        yield from maps.entropy_maps(title, runs)
-    yield from histories.kinetic_energy(title, runs)
+        yield partial(histories.drift, title, runs)
+        yield partial(histories.entropy_production, title, runs)
+        yield from (partial(maps.entropy_map, title, runs, name) for name in maps.ENTROPY_MAPS)
+    yield partial(histories.kinetic_energy, title, runs)
     if "mesh" not in case["domain"] and "z" not in case["domain"]["periodic"] and "exact" not in case:
-        yield from mean_profiles(title, runs)
+        yield partial(mean_profiles, title, runs)
 
 
 def _reference_fields(summary: Summary, folder: Path) -> dict[str, Array] | None:
@@ -58,6 +61,10 @@ def _reference_fields(summary: Summary, folder: Path) -> dict[str, Array] | None
                 for name in stored.names("fields")
             }
     return None
+
+
+def _named_as_item(item: Summary, folder: Path) -> list[Picture]:
+    return [replace(picture, name=item["name"]) for picture in _of_item(item, folder)]
 
 
 def _of_item(item: Summary, folder: Path) -> Iterator[Picture]:

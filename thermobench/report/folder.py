@@ -9,6 +9,7 @@ import tomli_w
 
 from thermobench.report.formats import as_csv, as_latex
 from thermobench.report.grades import gaps, sections
+from thermobench.report.kept import figures, files_of
 from thermobench.report.table import Summary
 from thermobench.report.tables import tables
 from thermobench.report.terminal import notes
@@ -18,21 +19,23 @@ from thermobench.run.files import write_text
 _INDEX = ".drawn.json"
 
 
-def write_report(summary: Summary, folder: Path) -> None:
+def write_report(summary: Summary, folder: Path, at_once: int = 1) -> None:
     written = []
     all_tables = tables(summary)
     for table in all_tables:
         for name, content in ((f"{table.name}.csv", as_csv(table)), (f"{table.name}.tex", as_latex(table))):
             write_text(folder / name, content)
             written.append(name)
-    drawn: dict[str, Any] = {"figures": [], "slider": None, "cut_at": None}
-    if summary["runs"]:
-        from thermobench.report.drawing import draw  # Matplotlib is slow to import
-
-        drawn = draw(summary, folder)
-    written += [f"{figure['name']}.{kind}" for figure in drawn["figures"] for kind in ("png", "pdf")]
+    drawn = figures(summary, folder, at_once)
+    written += files_of(drawn)
     write_text(folder / "report.html", _page(summary, all_tables, drawn))
     _retire_others(folder, written)
+
+
+def prepare_to_draw() -> None:
+    from thermobench.report.drawing import warm_up  # Matplotlib is slow to import
+
+    warm_up()
 
 
 def _template(name: str) -> jinja2.Template:

@@ -16,10 +16,14 @@ from thermobench.case.parameters import drawn_formula
 from thermobench.report.style import Drawn, Picture, new_figure, text
 from thermobench.run.store import StoredRun
 
+ENTROPY_MAPS = {
+    "entropy-map": ("in the last step", "fields/cell_production", -1),
+    "entropy-map-least": ("least over all steps", "audit/least_production", None),
+}
 _ACROSS = 4
 _SYMBOLS = {"temperature": "$T$", "density": r"$\rho$", "pressure": "$p$", "entropy": "$s$", "speed": "$|u|$"}
 _FIGURES_OF_OUR_OWN = (
-    *(*_SYMBOLS, "drift", "entropy-production", "entropy-map", "entropy-map-least"),
+    *(*_SYMBOLS, "drift", "entropy-production", *ENTROPY_MAPS),
     *("kinetic-energy", "profiles", "work-precision", "convergence"),
 )
 _MADE_OF = {
@@ -117,27 +121,21 @@ def _contoured(title: str, panels: Sequence[Panel], name: str, symbol: str, word
     return Picture(name, f"{words} at t = {end:g}{note}, on one colour scale.", figure)
 
 
-def entropy_maps(title: str, runs: Sequence[Drawn]) -> Iterator[Picture]:
-    maps = {
-        "entropy-map": ("in the last step", _panels(runs, "fields/cell_production", -1)),
-        "entropy-map-least": ("least over all steps", _panels(runs, "audit/least_production", None)),
-    }
-    for name, (when, panels) in maps.items():
-        if not panels:
-            continue
-        # Below 1e-9 there is only round-off, which should stay white.
-        top = 10 ** np.ceil(np.log10(max(1e-6, *(np.nanmax(np.abs(panel.values)) for panel in panels))))
-        norm = SymLogNorm(top / 1e3, vmin=-top, vmax=top)
-        figure, places = _layout(title, panels)
-        for panel, axes in zip(panels, places, strict=True):
-            extent = (*axes.get_xlim(), *axes.get_ylim())
-            image = axes.imshow(
-                panel.values, "RdBu", norm, origin="lower", extent=extent, interpolation="none"
-            )
-        ticks = [-top, -top / 100, 0, top / 100, top]
-        figure.colorbar(image, ax=places, ticks=ticks, label=f"cell entropy budget,\n{when}", **_bar(figure))
-        caption = f"Each cell's entropy budget per volume and time, {when}{_plane_note(runs)}."
-        yield Picture(name, f"{caption} Blue cells produce entropy, and red cells destroy it.", figure)
+def entropy_map(title: str, runs: Sequence[Drawn], name: str) -> Iterator[Picture]:
+    when, dataset, frame = ENTROPY_MAPS[name]
+    if not (panels := _panels(runs, dataset, frame)):
+        return
+    # Below 1e-9 there is only round-off, which should stay white.
+    top = 10 ** np.ceil(np.log10(max(1e-6, *(np.nanmax(np.abs(panel.values)) for panel in panels))))
+    norm = SymLogNorm(top / 1e3, vmin=-top, vmax=top)
+    figure, places = _layout(title, panels)
+    for panel, axes in zip(panels, places, strict=True):
+        extent = (*axes.get_xlim(), *axes.get_ylim())
+        image = axes.imshow(panel.values, "RdBu", norm, origin="lower", extent=extent, interpolation="none")
+    ticks = [-top, -top / 100, 0, top / 100, top]
+    figure.colorbar(image, ax=places, ticks=ticks, label=f"cell entropy budget,\n{when}", **_bar(figure))
+    caption = f"Each cell's entropy budget per volume and time, {when}{_plane_note(runs)}."
+    yield Picture(name, f"{caption} Blue cells produce entropy, and red cells destroy it.", figure)
 
 
 def _through_cell_centres(panel: Panel, stored: StoredRun, field: str) -> Panel:

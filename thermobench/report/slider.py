@@ -1,6 +1,5 @@
 """Temperature at each stored time as small images, for the report's time slider."""
 
-import base64
 import io
 from collections.abc import Sequence
 from typing import Any
@@ -11,15 +10,12 @@ from PIL import Image
 
 from thermobench.case.domain import cell_edges
 from thermobench.case.formula import Array
+from thermobench.report.kept import data_url
 from thermobench.report.maps import colour_map, levels, plane
 from thermobench.report.style import Drawn
 
 _MOST_TIMES = 41
 _PIXELS = 420
-
-
-def data_url(png: bytes) -> str:
-    return "data:image/png;base64," + base64.b64encode(png).decode()
 
 
 def slider(runs: Sequence[Drawn]) -> dict[str, Any] | None:

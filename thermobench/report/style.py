@@ -18,6 +18,7 @@ _DASHES = ("-", "--", "-.", ":")
 STYLE = {
     "font.size": 9,
     "axes.titlesize": 9,
+    "axes.titley": 1.0,  # or Matplotlib measures the axes again at each drawing, to place the title
     "figure.titlesize": 10,
     "legend.fontsize": 8,
     "legend.frameon": False,
@@ -27,7 +28,7 @@ STYLE = {
     "axes.linewidth": 0.6,
     "axes.formatter.limits": (-3, 4),
     "pdf.fonttype": 42,  # journals refuse Type 3 fonts
-    "savefig.dpi": 200,
+    "figure.dpi": 200,
     "text.usetex": False,
 }
 

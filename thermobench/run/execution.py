@@ -7,7 +7,7 @@ import sys
 import time
 import traceback
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
@@ -16,8 +16,9 @@ from typing import BinaryIO
 
 from thermobench.errors import Declined, InputError, StepFailed, describe
 from thermobench.run.files import PARTIAL
+from thermobench.run.garbage import seldom_collected
 from thermobench.run.job import Job
-from thermobench.run.kernels import guard_kernel_caches
+from thermobench.run.kernels import guard_kernel_caches, telling_of_compilation
 from thermobench.run.processes import Task, cores, launch_prefix, run_tasks
 from thermobench.run.progress import progress_bars
 from thermobench.run.recording import Recording, best_checkpoint
@@ -90,7 +91,10 @@ def stored_run(job: Job, folder: Path) -> StoredRun | None:
     return None
 
 
-def execute(jobs: Sequence[Job], folder: Path, machine: Machine) -> list[Outcome]:
+def execute(
+    jobs: Sequence[Job], folder: Path, machine: Machine, meanwhile: Callable[[], None] | None = None
+) -> list[Outcome]:
+    """`meanwhile` is called once, if a core falls idle while the last runs go on."""
     distinct: dict[str, Job] = {}
     for job in jobs:
         if not job.refusal:
@@ -109,13 +113,15 @@ def execute(jobs: Sequence[Job], folder: Path, machine: Machine) -> list[Outcome
         pending.append(job)
     # The longest first, so that no core is left with one of them at the end.
     pending.sort(key=lambda job: -job.memory * job.case.steps)
-    outcomes |= _run(pending, folder, machine)
+    outcomes |= _run(pending, folder, machine, meanwhile)
     for file in only_measured:
         outcomes[file].reused = outcomes[file].status == "done"
     return [Outcome(*job.refusal) if job.refusal else outcomes[job.file] for job in jobs]
 
 
-def _run(jobs: Sequence[Job], folder: Path, machine: Machine) -> dict[str, Outcome]:
+def _run(
+    jobs: Sequence[Job], folder: Path, machine: Machine, meanwhile: Callable[[], None] | None
+) -> dict[str, Outcome]:
     prefix = launch_prefix(machine.launcher, machine.ranks) if jobs else []
     tasks = []
     for job in jobs:
@@ -125,6 +131,7 @@ def _run(jobs: Sequence[Job], folder: Path, machine: Machine) -> dict[str, Outco
         tasks.append(Task(work, (folder / job.file).with_suffix(".log"), load, prefix))
     outcomes: dict[str, Outcome] = {}
     reached = [0] * len(jobs)
+    unfinished, idle_from = len(jobs), (cores() - 1) // machine.ranks
     messages = run_tasks(tasks, machine.jobs or max(1, cores() // machine.ranks))
     with progress_bars([(job.label, job.case.steps) for job in jobs]) as show, closing(messages):
         for index, message in messages:
@@ -135,11 +142,18 @@ def _run(jobs: Sequence[Job], folder: Path, machine: Machine) -> dict[str, Outco
             if "fuller_reason" in message and outcomes[job.file].reason == message["first_reason"]:
                 outcomes[job.file].reason = message["fuller_reason"]
             if "exit" in message:
+                unfinished -= 1
                 when = f"after t = {job.case.time(reached[index]):g}"
                 outcome = outcomes.setdefault(job.file, Outcome("failed", f"{when}: {message['exit']}"))
                 if outcome.status == "failed" and tasks[index].log.exists():
                     outcome.reason = f"{outcome.reason}; see {tasks[index].log}"
-            show(index, reached[index], outcomes[job.file].status if "exit" in message else None)
+            if "waits_for" in message:
+                show.waiting(index, message["waits_for"])
+            else:
+                show.reached(index, reached[index], outcomes[job.file].status if "exit" in message else None)
+            if meanwhile and message.get("step") and unfinished <= min(idle_from, machine.jobs or idle_from):
+                meanwhile()
+                meanwhile = None
     return outcomes
 
 
@@ -155,7 +169,8 @@ def _record(job: Job, folder: Path, checkpoint: Path | None, ranks: int, send: S
     warnings.showwarning = note  # type: ignore[assignment]
     send(step=0)
     try:
-        recording = Recording(job, folder, scratch, checkpoint)
+        with seldom_collected(), telling_of_compilation(lambda what: send(waits_for=what)):
+            recording = Recording(job, folder, scratch, checkpoint)
     except Declined as reason:
         send(status="skipped", reason=describe(reason))
         return

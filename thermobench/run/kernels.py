@@ -9,8 +9,8 @@ import os
 import shutil
 import sys
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache, wraps
 from importlib.machinery import ModuleSpec
 from pathlib import Path
@@ -22,6 +22,7 @@ _CACHING = "numba.core.caching"
 _VERSIONS_KEPT = 3
 _NOWHERE = Path(os.devnull, "kernels")
 _STARTED = time.time()
+_listeners: list[Callable[[str], None]] = []
 
 
 @cache
@@ -55,6 +56,28 @@ def _adapt(caching: Any) -> None:
     caching.CacheImpl._locator_classes.insert(0, _Locator)
     for method in ("load_overload", "save_overload"):
         setattr(caching.Cache, method, _optional(getattr(caching.Cache, method)))
+    caching.Cache.load_overload = _telling_of_misses(caching.Cache.load_overload)
+
+
+@contextmanager
+def telling_of_compilation(tell: Callable[[str], None]) -> Iterator[None]:
+    """Inside it, `tell` hears of each kernel that is not in the cache."""
+    _listeners.append(tell)
+    try:
+        yield
+    finally:
+        _listeners.remove(tell)
+
+
+def _telling_of_misses(load: Callable[..., Any]) -> Callable[..., Any]:
+    @wraps(load)
+    def attempt(kept: Any, *arguments: Any) -> Any:
+        if (kernel := load(kept, *arguments)) is None:
+            for tell in _listeners:
+                tell(f"compiling its kernel {kept._py_func.__name__.strip('_')}, which is kept for next time")
+        return kernel
+
+    return attempt
 
 
 def _optional(access: Callable[..., Any]) -> Callable[..., Any]:

@@ -1,6 +1,7 @@
 """The process that does one task for the parent."""
 
 import atexit
+import gc
 import json
 import os
 import pickle
@@ -39,6 +40,7 @@ def main(task_file: Path) -> None:
         send(status="failed", reason=f"before the start: {describe_fault(error)}")
         end_now()
     sys.stdout.flush()
+    gc.freeze()  # a last collection would only delay the next run
     # A plugin's exit handler or thread may never end. The work is stored by now, so it is cut short.
     signal.alarm(_SECONDS_TO_EXIT)
 

@@ -1,5 +1,6 @@
 """Which reference file a study uses, and the copy of it that the report draws."""
 
+import hashlib
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -11,7 +12,9 @@ from thermobench.case.gridded import GriddedFields
 from thermobench.case.loading import shipped_folder
 from thermobench.case.model import Case
 from thermobench.errors import InputError, located
-from thermobench.run.files import replacing
+from thermobench.run.files import replacing, strict_json
+from thermobench.run.sources import source_digest
+from thermobench.scheme import Scheme
 from thermobench.spec import Spec
 from thermobench.studies.reference_file import Mismatch, read_reference
 
@@ -65,12 +68,15 @@ def own_reference(case: Case) -> FileReference | None:
 def keep_for_drawing(reference: GriddedFields, case: Case, folder: Path) -> str:
     """Store the reference on the case's output grid, and return the file's path from the folder."""
     axes = grid_axes(case.domain, tuple(case.document["output"]["grid"]))
+    what = [reference.digest, axes, case.end, case.document["fluid"], case.document["parameters"]]
+    digest = hashlib.sha256(strict_json([what, source_digest(Scheme)]).encode()).hexdigest()[:12]
+    if _is_file(folder / (name := f"runs/reference-{digest}.npz")):
+        return name
     fields = reference.sample(grid_points(axes), case.fluid.gas)
     if "entropy" in fields:
         with np.errstate(all="ignore"):
             fields["pressure"] = case.fluid.gas.pressure(fields["density"], fields["entropy"])
     fields |= dict(zip(case.domain.axes, axes, strict=True))
-    name = f"runs/reference-{reference.digest}.npz"
     with replacing(folder / name) as draft, draft.open("wb") as stream:
         np.savez(stream, allow_pickle=False, t=case.end, **fields)
     return name

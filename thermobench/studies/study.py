@@ -10,6 +10,7 @@ from thermobench.errors import InputError
 from thermobench.run.execution import Machine, execute, holding
 from thermobench.run.files import plain, strict_json, write_text
 from thermobench.run.job import Job, library_versions, plan, with_key
+from thermobench.run.limits import cores
 from thermobench.run.norms import ERRORS, l2_errors
 from thermobench.run.processes import launch_prefix
 from thermobench.run.store import FORMAT, StoredRun
@@ -80,13 +81,16 @@ def carry_out(
     machine: Machine,
     command: str | None,
     combine: Callable[[list[Summary]], Summary] = lambda summaries: summaries[0],
+    tell: Callable[[Summary], None] = lambda summary: None,
 ) -> Results:
-    """A run that several studies share is made once."""
+    """A run that several studies share is made once. `tell` has the summary before the figures are drawn."""
+    from thermobench.report.folder import prepare_to_draw  # a worker has no use for the report's imports
+
     jobs = [with_key(job) for study in studies for job in (*study.jobs, *study.references)]
     if not all(job.refusal for job in jobs):
         launch_prefix(machine.launcher, machine.ranks)
     with holding(folder):
-        outcomes = iter(execute(jobs, folder, machine))
+        outcomes = iter(execute(jobs, folder, machine, prepare_to_draw))
         summaries = []
         for study in studies:
             runs, references = (
@@ -104,17 +108,24 @@ def carry_out(
             if study.file_reference:
                 summary |= _against_file(study, study.file_reference, runs, folder)
             summaries.append(plain(summary | study.conclude(plain(runs), folder)))
-        return publish(combine(summaries), folder, command)
+        return publish(combine(summaries), folder, command, machine.jobs, tell)
 
 
-def publish(summary: Summary, folder: Path, command: str | None) -> Results:
+def publish(
+    summary: Summary,
+    folder: Path,
+    command: str | None,
+    jobs: int | None = None,
+    tell: Callable[[Summary], None] = lambda summary: None,
+) -> Results:
     """The summary is written first, so that `report` can finish the work if drawing is cut short."""
-    from thermobench.report.folder import write_report  # Matplotlib is slow to import
+    from thermobench.report.folder import write_report
 
     versions = library_versions() | summary.get("versions", {})
     summary = plain({"format": FORMAT, **summary, "command": command, "versions": versions})
     write_text(folder / "summary.json", strict_json(summary, indent=1) + "\n")
-    write_report(summary, folder)
+    tell(summary)
+    write_report(summary, folder, min(jobs or cores(), cores()))
     return Results(summary, folder)
 
 
