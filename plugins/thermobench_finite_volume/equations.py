@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from thermobench import Array, Budget, Case, Formula, WallState
+from thermobench_finite_volume import terms
 from thermobench_finite_volume.forms import Form
 from thermobench_finite_volume.grid import Grid
 from thermobench_implicit.lattice import Lattice
@@ -41,9 +42,12 @@ class Equations:
         )
         omega = np.cross(case.fluid.rotation, np.eye(3)).T
         self.coriolis = 2 * (omega if grid.dimension == 3 else omega[::2, ::2])
+        self._is_rotating = self.coriolis.any()
+        self._constant_kappa = np.full(grid.shape, case.fluid.conductivity.constant or 0.0)
+        self._last_entropy = np.empty(0), np.empty(0)
         self.heated = [name for name, wall in case.walls.items() if wall.temperature or wall.heat_flux]
         self.wall_points = {name: self._wall_points(*side) for name, side in case.domain.sides.items()}
-        self.old = self.old_conserved = np.zeros(self.lattice.shape)
+        self.old = np.zeros(self.lattice.shape)
         self.sources = self._sources(0.0)
         self.set_time(0.0)
 
@@ -63,7 +67,6 @@ class Equations:
 
     def start_from(self, old: Array) -> None:
         self.old = old.reshape(self.lattice.shape)
-        self.old_conserved = _conserved(self.old)
 
     def probed(self) -> AbstractContextManager[None]:
         return nullcontext()
@@ -78,21 +81,20 @@ class Equations:
 
     def residual(self, new: Array) -> Array:
         change, at = self._stage(new)
-        h = self.grid.h
-        face_velocity = [self.grid.to_faces(np.add, at.u, i) for i in self.directions]
-        X = self._gradient(at.u, face_velocity)
+        grid, h, flat = self.grid, self.grid.h, self.grid.flat
+        X = self._gradient(at.u)
         Xi = self._stress(at, X)
 
         residual = change
         residual *= 1 / self.case.dt
-        for i in self.directions:
-            flux = self._beta(at.conserved, face_velocity[i][i] / 2, i)
-            flux[1] += self._gamma(at, i) * (1 / (self.cv * h[i]))
-            residual += self.grid.to_cells(np.subtract, flux, i)
-            residual[2:] += self._alpha(Xi[i], i)
+        rows = flat(residual)
+        for i, faces in enumerate(grid.faces):
+            terms.beta(*faces, *self._carriers(at, i), flat(at.conserved), rows)
+            terms.gamma(*faces, self._kappa(at, i).ravel() * (1 / self.cv), at.T.ravel(), rows[1])
+            terms.alpha(*faces, flat(Xi[i]), rows[2:])
         residual[1] -= np.einsum("ij...,ij...->...", Xi, X) * (1 / self.cv)
         residual[2:] -= at.rho * self.gravity
-        if self.coriolis.any():
+        if self._is_rotating:
             residual[2:] += at.rho * np.tensordot(self.coriolis, at.u, 1)
         for name, (direction, end) in self.case.domain.sides.items():
             beside = self.grid.layer(direction, -end)
@@ -120,15 +122,15 @@ class Equations:
 
     def budget(self, new: Array) -> Budget:
         """Entropy is carried by the same face flux as mass, and conducted as heat over a mean of T."""
-        grid, gas, h = self.grid, self.fluid.gas, self.grid.h
+        grid, h = self.grid, self.grid.h
         _, at = self._stage(new)
-        before, after = (gas.entropy(x[0], x[1]) for x in (self.old, new.reshape(self.lattice.shape)))
+        before, after = self._entropy(self.old), self._entropy(new.reshape(self.lattice.shape))
+        carried = self.form.between(before, after).reshape(1, -1)
         transport, conduction = np.zeros((2, *grid.shape))
-        for i in self.directions:
-            carried = self._beta(self.form.between(before, after), grid.to_faces(np.add, at.u[i], i) / 2, i)
-            transport += grid.to_cells(np.subtract, carried, i)
-            conducted = self._gamma(at, i) * self._coldness(at.T, i)
-            conduction += grid.to_cells(np.subtract, conducted, i) / h[i]
+        for i, faces in enumerate(grid.faces):
+            terms.beta(*faces, *self._carriers(at, i), carried, transport.reshape(1, -1))
+            weights = self._kappa(at, i) * self._coldness(at.T, i)
+            terms.gamma(*faces, weights.ravel(), at.T.ravel(), conduction.reshape(-1))
         for name, wall in self.walls(new).items():
             direction, end = self.case.domain.sides[name]
             T = self._wall_data[name] if self.case.walls[name].temperature else wall.temperature
@@ -140,12 +142,16 @@ class Equations:
 
     def _stage(self, new: Array) -> tuple[Array, Values]:
         """The change in the conserved variables, and the values at which the terms are taken."""
-        new = new.reshape(self.lattice.shape)
-        change = _conserved(new)
-        change -= self.old_conserved
-        values = self.form.between(self.old, new)
-        conserved = self.old_conserved + self.form.implicitness * change
+        change, values, conserved = parts = np.empty((3, *self.lattice.shape))
+        rows = self.grid.flat
+        terms.stage(self.form.implicitness, rows(self.old), new.reshape(len(change), -1), *rows(parts))
         return change, Values(values[0], values[1], values[2:], conserved)
+
+    def _entropy(self, state: Array) -> Array:
+        """The last one is kept, since each step starts where the one before ended."""
+        if not np.array_equal(self._last_entropy[0], state[:2]):
+            self._last_entropy = state[:2], self.fluid.gas.entropy(state[0], state[1])
+        return self._last_entropy[1]
 
     def _sources(self, t: float) -> Array | None:
         if not (sources := self.case.sources(self.grid.centres, t)):
@@ -153,11 +159,11 @@ class Equations:
         momentum = np.moveaxis(sources.momentum, -1, 0)
         return np.array([sources.mass, sources.internal_energy / self.cv, *momentum])
 
-    def _gradient(self, u: Array, face_sums: list[Array]) -> Array:
+    def _gradient(self, u: Array) -> Array:
         """X[i, j] = ∂u_j/∂x_i, from {u} on the faces and the fluid's velocity on the walls."""
-        X = np.array([self.grid.to_cells(np.subtract, face_sums[i], i) for i in self.directions])
-        for i, h in enumerate(self.grid.h):
-            X[i] *= 1 / (2 * h)
+        X = np.zeros((len(u), *u.shape))
+        for i, faces in enumerate(self.grid.faces):
+            terms.derivative(*faces, self.grid.flat(u), self.grid.flat(X[i]))
         for name, (direction, end) in self.case.domain.sides.items():
             wall, beside = self.case.walls[name], self.grid.layer(direction, -end)
             if wall.slip or wall.velocity:
@@ -176,9 +182,7 @@ class Equations:
         if not self._wall_velocity:
             return {}
         _, at = self._stage(new)
-        Xi = self._stress(
-            at, self._gradient(at.u, [self.grid.to_faces(np.add, at.u, i) for i in self.directions])
-        )
+        Xi = self._stress(at, self._gradient(at.u))
         work = {}
         for name, velocity in self._wall_velocity.items():
             direction, end = self.case.domain.sides[name]
@@ -187,31 +191,17 @@ class Equations:
             work[name] = (velocity * ((2 * end - 1) * Xi[direction][beside] - penalty)).sum(axis=0)
         return work
 
-    def _alpha(self, traction: Array, direction: int) -> Array:
-        """The paper's α(v, Ξ) = Σ ∫ {v}·[Ξ], which is −div Ξ."""
-        jump = self.grid.to_faces(np.subtract, traction, direction)
-        force = self.grid.to_cells(np.add, jump, direction)
-        force *= 1 / (2 * self.grid.h[direction])
-        return force
+    def _carriers(self, at: Values, direction: int) -> tuple[Array, Array]:
+        """On the faces: {u}·n, and the factor β_e + h^ξ of the jump."""
+        normal = self.grid.to_faces(np.add, at.u[direction], direction).ravel() / 2
+        return normal, self.form.upwinding(normal) + self.diffusion[direction]
 
-    def _beta(self, g: Array, normal_velocity: Array, direction: int) -> Array:
-        """The face flux of the paper's β(f, g, u), over h: ({u}·n) {g} + (β_e + h^ξ) [g]."""
-        h = self.grid.h[direction]
-        upwind = (self.form.upwinding(normal_velocity) + self.diffusion[direction]) * (1 / h)
-        flux, jump = self.grid.to_faces(np.add, g, direction), self.grid.to_faces(np.subtract, g, direction)
-        flux *= normal_velocity * (1 / (2 * h))
-        jump *= upwind
-        flux += jump
-        return flux
-
-    def _gamma(self, at: Values, direction: int) -> Array:
-        """The heat flux of the paper's γ(T, w) = Σ ∫ (κ/h) [T][w]."""
-        kappa = self.fluid.conductivity
-        conductivity: Array | float | None = kappa.constant
-        if conductivity is None:
-            rho, T = (self._face_mean(values, direction) for values in (at.rho, at.T))
-            conductivity = kappa(self.faces[direction], rho=rho, T=T)
-        return conductivity / self.grid.h[direction] * self.grid.to_faces(np.subtract, at.T, direction)
+    def _kappa(self, at: Values, direction: int) -> Array:
+        """On the faces."""
+        if self.fluid.conductivity.constant is not None:
+            return self._constant_kappa
+        rho, T = (self._face_mean(values, direction) for values in (at.rho, at.T))
+        return self.fluid.conductivity(self.faces[direction], rho=rho, T=T)
 
     def _stress(self, at: Values, X: Array) -> Array:
         """Ξ = μ (X + Xᵀ) + ((ζ − 2μ/d) tr X − ρT) I."""
@@ -257,9 +247,3 @@ def _tangential(vectors: Array, normal: int) -> Array:
     along = vectors.copy()
     along[normal] = 0
     return along
-
-
-def _conserved(state: Array) -> Array:
-    conserved = state * state[0]
-    conserved[0] = state[0]
-    return conserved

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from thermobench import Array, Case
 
@@ -20,6 +21,8 @@ class Grid:
         self.h: list[float] = (1 / per_length).tolist()
         self.volume = math.prod(self.h)
         self.centres = (np.moveaxis(np.indices(self.shape)[::-1], 0, -1) + 0.5) / per_length
+        self.faces = [self._cells_beside_faces(i) for i in range(self.dimension)]
+        """For each direction: the cells below and above each face, and the spacing."""
 
     @staticmethod
     def layer(direction: int, index: int | slice) -> tuple[Any, ...]:
@@ -40,13 +43,15 @@ class Grid:
         faces[last] = combine(values[last], values[first]) if self.periodic[direction] else 0
         return faces
 
-    def to_cells(self, combine: np.ufunc, faces: Array, direction: int) -> Array:
-        """combine(upper face, lower face) in each cell."""
-        first, last = self.layer(direction, 0), self.layer(direction, -1)
-        cells, flat, shift = np.empty(faces.shape), faces.reshape(-1), self._stride(direction)
-        combine(flat[shift:], flat[:-shift], out=cells.reshape(-1)[shift:])
-        cells[first] = combine(faces[first], faces[last])
-        return cells
+    def flat(self, array: Array) -> Array:
+        """A view of a contiguous array, with one axis for the cells."""
+        return array.reshape((*array.shape[: -self.dimension], -1))
+
+    def _cells_beside_faces(self, direction: int) -> tuple[NDArray[np.uint32], NDArray[np.uint32], float]:
+        below = np.arange(math.prod(self.shape), dtype=np.uint32).reshape(self.shape)
+        above = np.roll(below, -1, self.dimension - 1 - direction)
+        faces = self.layer(direction, slice(None if self.periodic[direction] else -1))
+        return below[faces].flatten(), above[faces].flatten(), self.h[direction]
 
     def _stride(self, direction: int) -> int:
         return math.prod(self.shape[self.dimension - direction :])
