@@ -55,17 +55,25 @@ def main(extras: set[str]) -> None:
     place = [str(ROOT), base]
     if had.get("place") != place:
         had = {}
+        print(f"Creating {VENV}", file=sys.stderr)
         subprocess.run([base or sys.executable, "-m", "venv", "--clear", VENV], check=True)
     extras |= set(had.get("extras", [])) | ({"firedrake"} if base else set())
     wanted = {"place": place, "extras": sorted(extras), "project": (ROOT / "pyproject.toml").read_text()}
     if had == wanted:
         return
-    print(f"Installing into {VENV}" + (f", with the Firedrake of {base}" if base else ""), file=sys.stderr)
+    beside = f", beside the Firedrake of {base}" if base else ""
+    print(
+        f"Installing NumPy, SciPy, Numba, Matplotlib and the rest{beside}; this is done once", file=sys.stderr
+    )
     folders, pins = json.loads(output(base, "-c", DESCRIBE)) if base else ([], [])
     site = Path(output(PYTHON, "-c", "import site; print(site.getsitepackages()[0])"))
     (site / "zz-firedrake.pth").write_text("".join(f"import site; site.addsitedir({f!r})\n" for f in folders))
     project = f".[{','.join(sorted(extras))}]" if extras else "."
-    install = [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+    install = [PYTHON, "-m", "pip", "install", "--disable-pip-version-check"]
+    if not sys.stderr.isatty():
+        install.append("--quiet")
+    if not sys.dont_write_bytecode:  # half of pip's time would go on modules that are never imported
+        install.append("--no-compile")
     subprocess.run([*install, "--editable", project, *pins], check=True, cwd=ROOT)
     stamp.write_text(json.dumps(wanted))
 

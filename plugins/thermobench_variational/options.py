@@ -10,6 +10,7 @@ class Options(Protocol):
     penalty: float
     wall_penalty: float | None
     sharpness: float
+    quadrature: int | None
     petsc: str
 
 
@@ -19,7 +20,7 @@ def wall_penalty(options: Options) -> float:
 
 def working_degree(options: Options) -> int:
     """Energy is exact only if this one rule serves every term, both projections and the energy itself."""
-    return max(2 * options.r + options.q + 1, 2 * options.q)
+    return options.quadrature or max(2 * options.r + options.q + 1, 2 * options.q)
 
 
 def initial_degree(options: Options) -> int:

@@ -9,7 +9,7 @@ from typing import Literal, Self
 
 from pydantic import Field
 
-from thermobench import Case, Declined, Scheme, Simulation
+from thermobench import Case, Declined, InputError, Scheme, Simulation
 from thermobench_variational.advice import corner_remedy
 from thermobench_variational.options import initial_degree, working_degree
 
@@ -50,6 +50,9 @@ class Variational(Scheme):
         None, ge=0, description="the same on temperature walls; penalty if left out"
     )
     sharpness: float = Field(10, ge=0, description="of the upwinding; 0 turns it off")
+    quadrature: int | None = Field(
+        None, ge=2, le=40, description="degree of the quadrature; 2r + q + 1 if left out. Any keeps the laws"
+    )
     engine: Literal["auto", "embedded", "firedrake"] = Field(
         "auto", description="auto, embedded or firedrake"
     )
@@ -60,6 +63,11 @@ class Variational(Scheme):
         return ["mass", "energy", "cell-entropy", *piecewise_constant]
 
     def prepare(self, case: Case, ranks: int) -> Self:
+        if working_degree(self) < (least := 2 * max(self.r, self.q)):
+            raise InputError(
+                f"quadrature={self.quadrature} cannot integrate the mass matrices of r={self.r}:q={self.q}; "
+                f"give at least {least}"
+            )
         obstacle = self._beyond_embedded(case, ranks)
         if (
             case.domain.dimension == 3
@@ -67,7 +75,7 @@ class Variational(Scheme):
         ):
             raise Declined(
                 f"r={self.r}:q={self.q} needs a quadrature of degree {degree}, and on tetrahedra the rules "
-                f"end at {_HIGHEST_IN_3D}; lower r or q until 2r + q + 1 and 2q are within that"
+                f"end at {_HIGHEST_IN_3D}; lower r, q or quadrature until it is within that"
             )
         if self.engine == "embedded" and obstacle:
             raise Declined(f"the embedded engine cannot run {obstacle}; use engine=firedrake")

@@ -30,7 +30,9 @@ class Baseline(Variational):
 
         simulation = PlainNewton(case, self)
         problem = fd.NonlinearVariationalProblem(
-            simulation.forms.residual(), simulation.new, simulation.system.no_slip
+            simulation.forms.residual(),
+            simulation.new,
+            simulation.constraints.conditions(simulation.new.function_space().sub(0)),
         )
         solver = fd.NonlinearVariationalSolver(problem, solver_parameters=NEWTON)
         solver.solve()  # compiles

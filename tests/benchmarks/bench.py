@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from baseline import Baseline
 from peak_memory import peak_memory_into
+from waiting import RELEASE, waits
 
 import thermobench
 from thermobench_dedalus import Dedalus
@@ -88,9 +89,16 @@ def speedup(n, engine, target):
         verdict(f"{engine}, n = {n}, times the baseline", baseline.stepping / ours.step, least=target)
 
 
+def wait():
+    targets = {"warm": 2.2, "with every run stored": 3}
+    for kind, ((_, then), (table, now)) in waits().items():
+        what = f"compare, {kind}: {now:.1f} s, the table after {table:.1f} s; {RELEASE} takes {then:.1f} s, a ratio of"
+        verdict(what, then / now, least=targets.get(kind, 1))
+
+
 def embedded():
     speedup(8, "embedded", 50)
-    speedup(32, "embedded", 120)
+    speedup(32, "embedded", 200)
 
 
 def core():
@@ -206,7 +214,7 @@ def entropy_stable():
 SECTIONS = {
     section.__name__.replace("_", "-"): section
     for section in (
-        *(embedded, core, finite_volume, growth, memory, accuracy),
+        *(wait, embedded, core, finite_volume, growth, memory, accuracy),
         *(entropy_stable, dedalus, firedrake, ranks),
     )
 }

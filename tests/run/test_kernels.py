@@ -132,3 +132,21 @@ def test_a_plugins_sources_have_the_shared_solver_and_not_the_core(plugin):
     assert {plugin, "thermobench_implicit"} <= names
     assert not names & {"thermobench", "numpy", "numba"}
     assert digest_of(sources) != digest_of({root: sources[root] for root in places_of(plugin)})
+
+
+def test_a_run_says_when_it_waits_for_a_kernel_and_only_then():
+    source = example_source() + KERNEL
+    source += "\nstart = Example.start\nExample.start = lambda self, case: kernel() and start(self, case)\n"
+    env, case = environment(source), write_case(flows.stirred(steps=1))
+    write_helper(1)
+    script = f"""
+import thermobench, thermobench.report.folder as folder
+folder.write_report = lambda *arguments: None
+assert thermobench.compare({case!r}, "example:n=4", force=True)[0].status == "done"
+"""
+    first, second = (
+        subprocess.run([sys.executable, "-c", script], env=env, text=True, capture_output=True, check=True)
+        for _ in range(2)
+    )
+    assert "example:n=4: compiling its kernel kernel" in first.stderr
+    assert "compiling" not in second.stderr

@@ -1,8 +1,9 @@
 """Drawing a study's figures into its folder."""
 
 import io
+import json
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -30,9 +31,12 @@ def draw(summary: Summary, folder: Path, at_once: int) -> dict[str, Any]:
     """Write each figure, and return what the page shows of them."""
     parts = [part for item in summary["items"] for part in item["parts"]] if "items" in summary else [summary]
     shown = next((part for part in parts if part["study"] == "compare"), parts[0])
-    with _styled():
-        calls: list[Any] = [partial(_save, drawer, folder) for drawer in drawers(summary, folder)]
-        *groups, frames = side_by_side([*calls, lambda: slider(arrange(shown, folder))], at_once)
+    with _styled(json.dumps(summary, ensure_ascii=False)):
+        calls: list[Callable[[], Any]] = [
+            partial(_save, drawer, folder) for drawer in drawers(summary, folder)
+        ]
+        calls.append(lambda: slider(arrange(shown, folder)))
+        *groups, frames = side_by_side(calls, at_once)
     return {
         "figures": [figure for group in groups for figure in group],
         "slider": frames,
@@ -42,18 +46,18 @@ def draw(summary: Summary, folder: Path, at_once: int) -> dict[str, Any]:
 
 def warm_up() -> None:
     """Pay for what only the first figure needs: the backends, the fonts and the parser of mathematics."""
-    with _styled():
+    with _styled(""):
         figure = new_figure("", 1, 1)
         figure.text(0, 0, "$t$ = 0")
         _rendered(figure)
 
 
 @contextmanager
-def _styled() -> Iterator[None]:
+def _styled(words: str) -> Iterator[None]:
     # Matplotlib warns of missing glyphs and empty axes, which a user can do nothing about.
     with (
         seldom_collected(),
-        matplotlib.style.context(["default", STYLE, font_settings()]),
+        matplotlib.style.context(["default", STYLE, font_settings(words)]),
         warnings.catch_warnings(action="ignore"),
     ):
         yield

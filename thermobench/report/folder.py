@@ -1,6 +1,7 @@
 """Writing a study's tables, figures and report into its folder."""
 
 import json
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -33,9 +34,10 @@ def write_report(summary: Summary, folder: Path, at_once: int = 1) -> None:
 
 
 def prepare_to_draw() -> None:
-    from thermobench.report.drawing import warm_up  # Matplotlib is slow to import
+    with suppress(Exception):  # it will come again when the figures are drawn, and then costs no run
+        from thermobench.report.drawing import warm_up  # Matplotlib is slow to import
 
-    warm_up()
+        warm_up()
 
 
 def _template(name: str) -> jinja2.Template:

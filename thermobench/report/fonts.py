@@ -1,9 +1,10 @@
 """Light copies of Matplotlib's fonts.
 
 Each PDF embeds the glyphs that it uses, and cutting them from the whole of DejaVu Sans takes longer than
-drawing the figure. Any other character still comes from the whole font.
+drawing the figure.
 """
 
+import zlib
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -15,12 +16,16 @@ from thermobench.run.files import replacing
 
 _FAMILY = "thermobench"
 _FILES = {"normal": "DejaVuSans.ttf", "italic": "DejaVuSans-Oblique.ttf"}
-_CHARACTERS = [*range(0x20, 0x100), *range(0x391, 0x3CA), *map(ord, "−–—‘’“”…‖∫∞≤≥√∂∇")]
+CHARACTERS = frozenset([*map(chr, range(0x20, 0x100)), *map(chr, range(0x391, 0x3CA)), *"−–—‘’“”…‖∫⁻⁰⁴⁵⁶⁷⁸⁹"])
+
+
+def font_settings(words: str) -> dict[str, Any]:
+    """For Matplotlib's rcParams. None apply if the copies lack a letter of the words, or cannot be kept."""
+    return _settings() if CHARACTERS.issuperset(words) else {}
 
 
 @cache
-def font_settings() -> dict[str, Any]:
-    """For Matplotlib's rcParams. There are none if the copies cannot be kept."""
+def _settings() -> dict[str, Any]:
     try:
         files = {style: _light_copy(name) for style, name in _FILES.items()}
     except OSError:
@@ -30,7 +35,7 @@ def font_settings() -> dict[str, Any]:
         for style, file in files.items()
     ]
     return {
-        "font.family": [_FAMILY, "DejaVu Sans"],
+        "font.family": _FAMILY,
         "mathtext.fontset": "custom",
         "mathtext.fallback": "stixsans",
         "mathtext.it": f"{_FAMILY}:italic",
@@ -39,14 +44,15 @@ def font_settings() -> dict[str, Any]:
 
 
 def _light_copy(name: str) -> Path:
-    copy = Path(matplotlib.get_cachedir(), f"thermobench-{matplotlib.__version__}", name)
+    version = f"{matplotlib.__version__}-{zlib.crc32(''.join(sorted(CHARACTERS)).encode()):x}"
+    copy = Path(matplotlib.get_cachedir(), f"thermobench-{version}", name)
     if not copy.is_file():
         from fontTools import subset
 
         options = subset.Options(legacy_kern=True, glyph_names=True, notdef_outline=True, name_IDs=["*"])
         options.drop_tables += ["FFTM", "GDEF", "GPOS", "GSUB", "MATH"]
         subsetter = subset.Subsetter(options)
-        subsetter.populate(unicodes=_CHARACTERS)
+        subsetter.populate(unicodes=map(ord, CHARACTERS))
         with subset.load_font(Path(matplotlib.get_data_path(), "fonts", "ttf", name), options) as font:
             subsetter.subset(font)
             with replacing(copy) as draft:

@@ -7,7 +7,7 @@ import numpy as np
 
 from thermobench.case.formula import Array
 from thermobench.case.parameters import drawn_formula
-from thermobench.report.style import Drawn, Picture, legend_below, new_figure, text
+from thermobench.report.style import Drawn, Picture, legend_below, mark_decades, new_figure, text
 
 _ROUND_OFF = 1e-17
 _SYMBOLS = {"velocity_l2": r"$\|u\|$", "kinetic_energy": "kinetic energy"}
@@ -39,6 +39,7 @@ def drift(title: str, runs: Sequence[Drawn]) -> Iterator[Picture]:
     top = max(1e-12, *(axes.get_ylim()[1] for axes in panels[1:]))
     for axes in panels[1:]:
         axes.set_ylim(_ROUND_OFF / 3, top)
+        mark_decades(axes)
     legend_below(figure)
     yield Picture(
         "drift",
@@ -79,6 +80,7 @@ def kinetic_energy(title: str, runs: Sequence[Drawn]) -> Iterator[Picture]:
         t, energy = run.stored.series["t"], run.stored.series["kinetic_energy"]
         linear.plot(t, energy, **run.line)
         logarithmic.semilogy(t, np.where(energy > 0, energy, np.nan), **run.line)
+    mark_decades(logarithmic)
     legend_below(figure)
     yield Picture("kinetic-energy", "Kinetic energy, on a linear and on a logarithmic axis.", figure)
 

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.colors import SymLogNorm
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from thermobench.case.domain import cell_edges, grid_points
 from thermobench.case.formula import Array
 from thermobench.case.gridded import nearest
 from thermobench.case.parameters import drawn_formula
-from thermobench.report.style import Drawn, Picture, new_figure, text
+from thermobench.report.style import Drawn, Picture, new_figure, power_of_ten, text
 from thermobench.run.store import StoredRun
 
 ENTROPY_MAPS = {
@@ -133,7 +133,15 @@ def entropy_map(title: str, runs: Sequence[Drawn], name: str) -> Iterator[Pictur
         extent = (*axes.get_xlim(), *axes.get_ylim())
         image = axes.imshow(panel.values, "RdBu", norm, origin="lower", extent=extent, interpolation="none")
     ticks = [-top, -top / 100, 0, top / 100, top]
-    figure.colorbar(image, ax=places, ticks=ticks, label=f"cell entropy budget,\n{when}", **_bar(figure))
+    bar = figure.colorbar(
+        image,
+        ax=places,
+        ticks=ticks,
+        format=FuncFormatter(power_of_ten),
+        label=f"cell entropy budget,\n{when}",
+        **_bar(figure),
+    )
+    bar.minorticks_off()
     caption = f"Each cell's entropy budget per volume and time, {when}{_plane_note(runs)}."
     yield Picture(name, f"{caption} Blue cells produce entropy, and red cells destroy it.", figure)
 

@@ -1,11 +1,13 @@
 """The look that all figures share, and the grouping of runs into curves and columns."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
 
 from thermobench.report.table import Summary
 from thermobench.report.terminal import printable
@@ -15,6 +17,7 @@ MOST_RUNS_DRAWN = 32
 # Okabe and Ito's colours, which readers with any kind of colour blindness tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 _DASHES = ("-", "--", "-.", ":")
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 STYLE = {
     "font.size": 9,
     "axes.titlesize": 9,
@@ -73,6 +76,21 @@ def text(raw: str, limit: int = 110) -> str:
     """User text that Matplotlib will not read as mathematics."""
     raw = printable(raw)
     return (raw if len(raw) <= limit else raw[: limit - 1] + "…").replace("$", r"\$")
+
+
+def power_of_ten(value: float, _: object = None) -> str:
+    """In plain text: Matplotlib's own labels are mathematics, which is slow to typeset."""
+    if value == 0:
+        return "0"
+    return "−" * int(value < 0) + "10" + str(round(math.log10(abs(value)))).translate(_RAISED)
+
+
+def mark_decades(axes: Any) -> None:
+    """On a logarithmic y axis whose limits are final. One of under two decades keeps its finer marks."""
+    low, high = axes.get_ylim()
+    if high > 100 * low > 0:
+        axes.yaxis.set_major_formatter(power_of_ten)
+        axes.yaxis.set_minor_locator(NullLocator())
 
 
 def new_figure(title: str, width: float, height: float) -> Figure:

@@ -4,9 +4,6 @@ import fcntl
 import os
 import shutil
 import sys
-import time
-import traceback
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
@@ -14,16 +11,15 @@ from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
-from thermobench.errors import Declined, InputError, StepFailed, describe
+from thermobench.errors import InputError
 from thermobench.run.files import PARTIAL
-from thermobench.run.garbage import seldom_collected
 from thermobench.run.job import Job
-from thermobench.run.kernels import guard_kernel_caches, telling_of_compilation
+from thermobench.run.kernels import guard_kernel_caches
 from thermobench.run.processes import Task, cores, launch_prefix, run_tasks
 from thermobench.run.progress import progress_bars
-from thermobench.run.recording import Recording, best_checkpoint
+from thermobench.run.recording import best_checkpoint
 from thermobench.run.store import StoredRun
-from thermobench.run.worker import Send, end_now, throttled
+from thermobench.run.task import record_run
 
 # On import, so that it precedes the plugins in a worker and in a user's own process alike.
 guard_kernel_caches()
@@ -111,12 +107,20 @@ def execute(
             if stored.checkpoint_step == job.case.steps:
                 only_measured.append(job.file)
         pending.append(job)
-    # The longest first, so that no core is left with one of them at the end.
-    pending.sort(key=lambda job: -job.memory * job.case.steps)
-    outcomes |= _run(pending, folder, machine, meanwhile)
+    outcomes |= _run(_in_order(pending), folder, machine, meanwhile)
     for file in only_measured:
         outcomes[file].reused = outcomes[file].status == "done"
     return [Outcome(*job.refusal) if job.refusal else outcomes[job.file] for job in jobs]
+
+
+def _in_order(jobs: Sequence[Job]) -> list[Job]:
+    """The longest first, so that no core is left with one of them at the end.
+
+    But one of each scheme leads, so that schemes compile side by side, and each only once.
+    """
+    longest_first = sorted(jobs, key=lambda job: -job.memory * job.case.steps)
+    leaders = {job.scheme.name: job for job in reversed(longest_first)}
+    return sorted(longest_first, key=lambda job: leaders[job.scheme.name] is not job)
 
 
 def _run(
@@ -126,7 +130,7 @@ def _run(
     tasks = []
     for job in jobs:
         checkpoint = None if machine.force else best_checkpoint(job, folder.absolute())
-        work = partial(_record, job, folder.absolute(), checkpoint, machine.ranks)
+        work = partial(record_run, job, folder.absolute(), checkpoint, machine.ranks)
         load = job.checked_load(machine.ranks, machine.launcher)
         tasks.append(Task(work, (folder / job.file).with_suffix(".log"), load, prefix))
     outcomes: dict[str, Outcome] = {}
@@ -155,45 +159,3 @@ def _run(
                 meanwhile()
                 meanwhile = None
     return outcomes
-
-
-def _record(job: Job, folder: Path, checkpoint: Path | None, ranks: int, send: Send, scratch: Path) -> None:
-    """The worker's side of a run."""
-    notes: list[str] = []
-
-    def note(message: Warning | str, category: type[Warning], *_: object) -> None:
-        print(f"{category.__name__}: {message}", file=sys.stderr)
-        if category is UserWarning and str(message) not in notes and len(notes) < 20:
-            notes.append(str(message))
-
-    warnings.showwarning = note  # type: ignore[assignment]
-    send(step=0)
-    try:
-        with seldom_collected(), telling_of_compilation(lambda what: send(waits_for=what)):
-            recording = Recording(job, folder, scratch, checkpoint)
-    except Declined as reason:
-        send(status="skipped", reason=describe(reason))
-        return
-    if recording.ranks != ranks:
-        raise InputError(
-            f"the launcher started {recording.ranks} rank(s) together, not {ranks}; check --launcher"
-        )
-    notes += [earlier for earlier in recording.record["warnings"] if earlier not in notes]
-    recording.record["warnings"] = notes
-    try:
-        recording.run(throttled(send))
-    except Exception as error:
-        if not isinstance(error, StepFailed):
-            traceback.print_exc()
-        send(status="failed", reason=recording.loop.failure(error))
-        with suppress(Exception):
-            _keep(recording, error, send)
-        end_now()
-    if recording.simulation.rank == 0:
-        send(status="done", step=job.case.steps)
-
-
-def _keep(recording: Recording, error: Exception, send: Send) -> None:
-    send(first_reason=recording.loop.failure(error), fuller_reason=recording.keep_after(error))
-    if recording.simulation.rank:
-        time.sleep(2)  # the launcher kills rank 0, which may be writing, as soon as any rank ends

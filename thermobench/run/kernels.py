@@ -61,7 +61,7 @@ def _adapt(caching: Any) -> None:
 
 @contextmanager
 def telling_of_compilation(tell: Callable[[str], None]) -> Iterator[None]:
-    """Inside it, `tell` hears of each kernel that is not in the cache."""
+    """Inside it, `tell` hears the name of each kernel that is not in the cache."""
     _listeners.append(tell)
     try:
         yield
@@ -74,7 +74,7 @@ def _telling_of_misses(load: Callable[..., Any]) -> Callable[..., Any]:
     def attempt(kept: Any, *arguments: Any) -> Any:
         if (kernel := load(kept, *arguments)) is None:
             for tell in _listeners:
-                tell(f"compiling its kernel {kept._py_func.__name__.strip('_')}, which is kept for next time")
+                tell(kept._py_func.__name__.strip("_"))
         return kernel
 
     return attempt
