@@ -1,17 +1,14 @@
 """A Firedrake mesh for any domain, with its walls marked."""
 
 from collections.abc import Mapping
-from itertools import combinations, permutations
 from typing import Any
 
 import firedrake as fd
 import numpy as np
-from firedrake.mesh import plex_from_cell_list
-from numpy.typing import NDArray
 
 from thermobench import Array, Case
-
-Indices = NDArray[np.int64]
+from thermobench_variational.firedrake_engine.parts import own_part
+from thermobench_variational.firedrake_engine.plex import joined_plex
 
 OTHER_WALLS = 10**6
 """The mark of the boundary facets that were given none."""
@@ -19,22 +16,17 @@ OTHER_WALLS = 10**6
 
 def build_mesh(case: Case, n: int, marks: Mapping[str, int]) -> Any:
     """Boxes are built here too, since Firedrake's tetrahedra are periodic in all directions or in none."""
-    domain = case.domain
-    if domain.mesh:
-        vertices, cells, walls = domain.mesh.vertices, domain.mesh.cells, domain.mesh.walls
-    else:
-        vertices, cells, walls = _box(case, n)
-    plex = plex_from_cell_list(domain.dimension, cells, vertices, fd.COMM_WORLD)
+    comm = fd.COMM_WORLD
+    part = own_part(case, n, comm.rank, comm.size)
+    plex = joined_plex(part, comm)
     plex.createLabel("Face Sets")
     plex.markBoundaryFaces("boundary")
-    if fd.COMM_WORLD.rank == 0:  # it holds the whole mesh until Firedrake distributes it
-        first_vertex = plex.getDepthStratum(0)[0]
-        for name, mark in marks.items():
-            for facet in (walls[name] + first_vertex).astype(fd.utils.IntType):
-                plex.setLabelValue("Face Sets", plex.getFullJoin(facet)[0], mark)
-        for facet in plex.getStratumIS("boundary", 1).indices if plex.getStratumSize("boundary", 1) else ():
-            if plex.getLabelValue("Face Sets", facet) < 0:
-                plex.setLabelValue("Face Sets", facet, OTHER_WALLS)
+    for name, mark in marks.items():
+        for facet in (part.walls[name] + len(part.cells)).astype(fd.utils.IntType):
+            plex.setLabelValue("Face Sets", plex.getFullJoin(facet)[0], mark)
+    for facet in plex.getStratumIS("boundary", 1).indices if plex.getStratumSize("boundary", 1) else ():
+        if plex.getLabelValue("Face Sets", facet) < 0:
+            plex.setLabelValue("Face Sets", facet, OTHER_WALLS)
     plex.removeLabel("boundary")
     return _unwrapped(fd.Mesh(plex), case, n)
 
@@ -46,27 +38,6 @@ def node_positions(case: Case, space: Any) -> Array:
     positions = fd.Function(vectors).interpolate(fd.SpatialCoordinate(mesh)).dat.data_ro
     at_far_end = np.array(case.domain.periodic) & (np.abs(positions - size) < 1e-11 * max(size))
     return np.where(at_far_end, 0, positions)
-
-
-def _box(case: Case, n: int) -> tuple[Array, Indices, dict[str, Indices]]:
-    """Rectangles cut from top left to bottom right, or cuboids cut into Kuhn's six tetrahedra."""
-    counts, d = np.array(case.domain.cells(n)), case.domain.dimension
-    if d == 2:
-        pieces = np.array([[[0, 0], [1, 0], [0, 1]], [[1, 1], [0, 1], [1, 0]]])
-    else:
-        steps = np.eye(3, dtype=int)
-        pieces = np.array(
-            [np.cumsum([(0, 0, 0), *steps[list(order)]], axis=0) for order in permutations(range(3))]
-        )
-    corners = (np.indices(tuple(counts)).reshape(d, -1).T[:, None, None] + pieces).reshape(-1, d + 1, d)
-    lines = counts + np.logical_not(case.domain.periodic)
-    cells = np.ravel_multi_index(tuple(np.moveaxis(corners % lines, -1, 0)), lines)
-    walls = {}
-    for name, (axis, end) in case.domain.sides.items():
-        on_wall = corners[:, :, axis] == end * counts[axis]
-        faces = map(list, combinations(range(d + 1), d))
-        walls[name] = np.concatenate([cells[on_wall[:, face].all(axis=1)][:, face] for face in faces])
-    return np.indices(lines).reshape(d, -1).T * case.domain.size / counts, cells, walls
 
 
 def _unwrapped(mesh: Any, case: Case, n: int) -> Any:
