@@ -86,6 +86,10 @@ class Simulation(ABC):
     def sample(self, points: Array) -> Fields:
         """The current solution at points of shape (count, dimension); NaN outside the domain."""
 
+    def sample_own(self, points: Array) -> Fields | None:
+        """Under MPI, `sample` on this rank's cells alone; without it, all ranks share in each gradient."""
+        return None
+
     def walls(self) -> Mapping[str, WallState | Sequence[WallState]]:
         """Every wall that moves or is not insulated, by name: over the whole step, or stage by stage."""
         return {}

@@ -33,24 +33,34 @@ def stencil(points: Array, steps: Array, offsets: tuple[int, ...]) -> Array:
 
 
 def hair_stencil(domain: Domain, points: Array) -> Array:
-    return stencil(points, _HAIR * np.array(domain.size), (-1, 1))
+    return stencil(points.reshape(-1, domain.dimension), _HAIR * np.array(domain.size), (-1, 1))
 
 
 class Gradients:
     """At fixed points. A field that varies inside its cells is differentiated there, and one that is
     piecewise constant from cell to cell. The direction is the last axis of each result."""
 
-    def __init__(self, domain: Domain, sample: Sampler, around: Array, cells: tuple[int, ...]) -> None:
-        self._domain, self._sample, self._cells = domain, sample, cells
-        self._points = around[: len(around) // (1 + 2 * domain.dimension)]
-        self._near = sample(around)
+    def __init__(
+        self,
+        domain: Domain,
+        points: Array,
+        near: Mapping[str, Array],
+        sample: Sampler,
+        cells: tuple[int, ...],
+        allgather: Callable[[bool], list[bool]],
+    ) -> None:
+        """`near` holds the fields on the points' `hair_stencil`, and `sample` gives them further away."""
+        self._domain, self._near, self._sample, self._cells = domain, near, sample, cells
+        self._points, self._shape = points.reshape(-1, domain.dimension), points.shape[:-1]
+        self._allgather = allgather
 
     def is_piecewise_constant(self, name: str) -> bool:
-        return not np.any(self._inside_cells[name])
+        return not any(self._allgather(bool(np.any(self._inside_cells[name]))))
 
     def of(self, name: str) -> Array:
         slopes = self._across_cells(name) if self.is_piecewise_constant(name) else self._inside_cells[name]
-        return np.moveaxis(slopes, 0, -1)
+        slopes = np.moveaxis(slopes, 0, -1)
+        return slopes.reshape(self._shape + slopes.shape[1:])
 
     @cached_property
     def _inside_cells(self) -> dict[str, Array]:

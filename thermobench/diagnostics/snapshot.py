@@ -49,8 +49,15 @@ def entropy_and_temperature(gas: Gas, fields: Fields) -> tuple[Array, Array]:
 
 
 def sample(case: Case, simulation: Simulation, points: Array) -> dict[str, Array]:
-    fields = simulation.sample(points)
-    shapes.check_fields("sample()", fields, points.shape[:1], points.shape[1])
+    return _by_name("sample()", case, simulation.sample(points), points)
+
+
+def _masked(values: Mapping[str, Array], inside: NDArray[np.bool_]) -> dict[str, Array]:
+    return {name: np.where(inside, each.T, np.nan).T for name, each in values.items()}
+
+
+def _by_name(call: str, case: Case, fields: Fields, points: Array) -> dict[str, Array]:
+    shapes.check_fields(call, fields, points.shape[:1], points.shape[1])
     s, T = entropy_and_temperature(case.fluid.gas, fields)
     return {"density": fields.density, "entropy": s, "temperature": T, "velocity": fields.velocity}
 
@@ -111,7 +118,7 @@ class Snapshot:
     def sample(self, points: Array) -> Fields:
         """The state at points of shape (..., dimension), the same on all ranks; NaN outside the domain."""
         points = np.asarray(points, dtype=float)
-        values = self._sampler(points.reshape(-1, points.shape[-1]))
+        values = self._sample_shared(points.reshape(-1, points.shape[-1]))
         return Fields(**{name: v.reshape(points.shape[:-1] + v.shape[1:]) for name, v in values.items()})
 
     def gradient(self, field: str, points: Array | None = None) -> Array:
@@ -121,47 +128,64 @@ class Snapshot:
         """
         if field not in FIELDS:
             raise unknown("field", field, FIELDS)
-        domain = self.case.domain
         if points is None:
-            start, shape = self._fixed_layout[0], self.weights.shape
-            slopes = self._gradients.of(field)[start : start + self.weights.size]
-        else:
-            around, shape = (
-                hair_stencil(domain, np.reshape(points, (-1, domain.dimension))),
-                np.shape(points)[:-1],
-            )
-            slopes = Gradients(domain, self._sampler, around, self._fixed_layout[1]).of(field)
-        return slopes.reshape(shape + slopes.shape[1:])
+            return self._gradients.of(field)
+        domain, points = self.case.domain, np.asarray(points, dtype=float)
+        near = self._sample_shared(hair_stencil(domain, points))
+        gather = self._simulation.allgather
+        return Gradients(domain, points, near, self._sample_shared, self._cell_counts, gather).of(field)
 
     @property
     def piecewise_constant(self) -> dict[str, list[Any]]:
         """The number of `cells` along each axis, and the `fields` that are constant in each."""
         fields = [name for name in FIELDS if self._gradients.is_piecewise_constant(name)]
-        return {"cells": list(self._fixed_layout[1]), "fields": fields}
+        return {"cells": list(self._cell_counts), "fields": fields}
+
+    @cached_property
+    def _ranks(self) -> int:
+        return len(self._simulation.allgather(None))
 
     @property
-    def _fixed_layout(self) -> tuple[int, tuple[int, ...], Array]:
-        """Where this rank's points start among all, the cells along each axis, and the points to sample."""
-        if "layout" not in self._fixed:
-            simulation, domain = self._simulation, self.case.domain
-            parts = simulation.allgather(self.points)
-            start, points = sum(each[..., 0].size for each in parts[: simulation.rank]), np.concatenate(parts)
-            around = hair_stencil(domain, points.reshape(-1, domain.dimension))
-            self._fixed["layout"] = start, cell_counts(domain, points.mean(axis=1)), around
-            # One array for the whole run lets a scheme remember where the points lie.
-            self._fixed["wrapped"] = within(domain, around)
-        return self._fixed["layout"]
+    def _cell_counts(self) -> tuple[int, ...]:
+        if "cells" not in self._fixed:
+            centres = np.concatenate(self._simulation.allgather(self.points.mean(axis=1)))
+            self._fixed["cells"] = cell_counts(self.case.domain, centres)
+        return self._fixed["cells"]
 
     @cached_property
     def _gradients(self) -> Gradients:
-        _, cells, around = self._fixed_layout
-        return Gradients(self.case.domain, self._sampler, around, cells)
+        """At this rank's points."""
+        domain = self.case.domain
+        if "around" not in self._fixed:
+            # One array for the whole run lets a scheme remember where the points lie.
+            self._fixed["around"] = within(domain, hair_stencil(domain, self.points))
+        near = self._sample_own(*self._fixed["around"])
+        gather = self._simulation.allgather
+        return Gradients(domain, self.points, near, self._sample_each, self._cell_counts, gather)
 
-    def _sampler(self, points: Array) -> dict[str, Array]:
-        is_usual = "layout" in self._fixed and points is self._fixed["layout"][2]
-        wrapped, inside = self._fixed["wrapped"] if is_usual else within(self.case.domain, points)
-        values = sample(self.case, self._simulation, wrapped)
-        return {name: np.where(inside, each.T, np.nan).T for name, each in values.items()}
+    def _sample_own(self, wrapped: Array, inside: NDArray[np.bool_]) -> dict[str, Array]:
+        """At points in this rank's cells, which need not travel if the scheme can sample them alone."""
+        if self._ranks == 1:
+            values = sample(self.case, self._simulation, wrapped)
+        elif (fields := self._simulation.sample_own(wrapped)) is not None:
+            values = _by_name("sample_own()", self.case, fields, wrapped)
+        else:
+            values = self._sample_each(wrapped)
+        return _masked(values, inside)
+
+    def _sample_each(self, points: Array) -> dict[str, Array]:
+        """At points that differ from rank to rank. The ranks take turns, so that none holds them all."""
+        simulation = self._simulation
+        for rank in range(self._ranks):
+            is_mine = rank == simulation.rank
+            values = self._sample_shared(simulation.allgather(points if is_mine else points[:0])[rank])
+            if is_mine:
+                mine = values
+        return mine
+
+    def _sample_shared(self, points: Array) -> dict[str, Array]:
+        wrapped, inside = within(self.case.domain, points)
+        return _masked(sample(self.case, self._simulation, wrapped), inside)
 
     def cell_integrals(self, values: Array) -> Array:
         return np.einsum("cp,cp->c", self.weights, values)

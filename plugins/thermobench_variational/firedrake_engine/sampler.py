@@ -1,5 +1,6 @@
 """Values at arbitrary points, many times faster than through a vertex-only mesh."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,13 @@ from scipy.spatial import KDTree
 from thermobench import Array
 from thermobench_variational.firedrake_engine.quadrature import cell_values, scalar_part, tabulate
 
+_BATCH = 2**14
+"""Points at a time. A gradient asks for some 170 in each cell, whose tables would outweigh the Jacobian."""
+
+
+def _batches(indices: NDArray[np.intp]) -> Iterator[NDArray[np.intp]]:
+    return (indices[start : start + _BATCH] for start in range(0, len(indices), _BATCH))
+
 
 class Sampler:
     def __init__(self, corners: Array, comm: Any) -> None:
@@ -17,24 +25,42 @@ class Sampler:
         centres = corners.mean(axis=1)
         self._tree = KDTree(centres)
         self._radius = 1.001 * np.linalg.norm(corners - centres[:, None], axis=-1).max(initial=0)
-        self._last: tuple[Array, NDArray[np.intp], Array] | None = None
+        self._located: tuple[Array, NDArray[np.intp], Array] = np.empty(0), np.empty(0, np.intp), np.empty(0)
 
-    def __call__(self, functions: list[Any], points: Array) -> Array:
+    def shared(self, functions: list[Any], points: Array) -> Array:
         """The functions' components side by side, on every rank; NaN where no rank has the point."""
-        if self._last is None or self._last[0] is not points:
-            self._last = points, *self._locate(points)
-        _, cells, reference = self._last
-        mine = cells >= 0
-        columns = [np.ones(mine.sum())]
-        for function in functions:
-            table = tabulate(scalar_part(function), reference[mine]) if mine.any() else np.zeros((0, 1))
-            columns.append(np.einsum("pb...,pb->p...", cell_values(function)[cells[mine]], table))
-        local = np.column_stack(columns)
-        values, total = np.zeros((2, len(points), local.shape[1]))
-        values[mine] = local
-        self._comm.Allreduce(values, total)
+        values = self.own(functions, points)
+        if self._comm.size == 1:
+            return values
+        mine = self._located[1] >= 0
+        local = np.column_stack([mine, np.where(mine[:, None], values, 0)])
+        total = np.empty_like(local)
+        self._comm.Allreduce(local, total)
         with np.errstate(invalid="ignore"):
             return total[:, 1:] / total[:, :1]
+
+    def own(self, functions: list[Any], points: Array) -> Array:
+        """The same from this rank's cells alone."""
+        if self._located[0] is not points:
+            self._located = points, np.full(len(points), -1), np.zeros(points.shape)
+            for batch in _batches(np.flatnonzero(self._is_near(points))):
+                self._located[1][batch], self._located[2][batch] = self._locate(points[batch])
+        cells, reference = self._located[1:]
+        coefficients = [np.atleast_3d(cell_values(function)) for function in functions]
+        values = np.full((len(points), sum(each.shape[2] for each in coefficients)), np.nan)
+        for batch in _batches(np.flatnonzero(cells >= 0)):
+            tables = (tabulate(scalar_part(function), reference[batch]) for function in functions)
+            values[batch] = np.hstack(
+                [
+                    np.einsum("pbc,pb->pc", each[cells[batch]], table)
+                    for each, table in zip(coefficients, tables, strict=True)
+                ]
+            )
+        return values
+
+    def _is_near(self, points: Array) -> NDArray[np.bool_]:
+        low, high = self._tree.mins - self._radius, self._tree.maxes + self._radius
+        return np.all((low <= points) & (points <= high), axis=1)
 
     def _locate(self, points: Array) -> tuple[NDArray[np.intp], Array]:
         """Try the cells in the order of their centres' distance, as far out as any cell reaches."""

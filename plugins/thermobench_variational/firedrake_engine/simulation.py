@@ -17,7 +17,8 @@ from thermobench_variational.firedrake_engine.forms import Forms
 from thermobench_variational.firedrake_engine.meshes import build_mesh
 from thermobench_variational.firedrake_engine.quadrature import CellRule, evaluate, scalar_part, tabulate
 from thermobench_variational.firedrake_engine.sampler import Sampler
-from thermobench_variational.firedrake_engine.system import AssembledSystem, fill, flat
+from thermobench_variational.firedrake_engine.system import AssembledSystem
+from thermobench_variational.firedrake_engine.vectors import fill, flat
 from thermobench_variational.firedrake_engine.walls import WallProbe
 from thermobench_variational.options import Options, initial_degree, working_degree
 from thermobench_variational.shared import require_positive
@@ -88,8 +89,10 @@ class FiredrakeSimulation(Simulation):
         return State(self.rule.points, self.rule.weights, fields)
 
     def sample(self, points: Array) -> Fields:
-        values = self._sampler(self.new.subfunctions[:3], points)
-        return Fields(values[:, -2], values[:, :-2], entropy=values[:, -1])
+        return _as_fields(self._sampler.shared(self.new.subfunctions[:3], points))
+
+    def sample_own(self, points: Array) -> Fields:
+        return _as_fields(self._sampler.own(self.new.subfunctions[:3], points))
 
     def walls(self) -> dict[str, WallState]:
         return self._probe.states(self._powers) if self._probe else {}
@@ -126,6 +129,10 @@ class FiredrakeSimulation(Simulation):
         for field, values in zip(scalars, (rho, s, B, T), strict=True):
             field.assign(rule.project(values, scalar))
         self.old.assign(self.new)
+
+
+def _as_fields(values: Array) -> Fields:
+    return Fields(values[:, -2], values[:, :-2], entropy=values[:, -1])
 
 
 def _facet_points(rule: CellRule) -> Array:
