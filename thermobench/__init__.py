@@ -11,6 +11,7 @@ from thermobench.errors import Declined, InputError, StepFailed
 from thermobench.explicit import ExplicitSimulation, Rate
 from thermobench.hooks import hookimpl
 from thermobench.program import Program
+from thermobench.run.limits import memory as memory_limit
 from thermobench.scheme import Budget, Scheme, Simulation, Stage, State, WallState
 from thermobench.studies.check import check
 from thermobench.studies.compare import compare
@@ -44,4 +45,5 @@ __all__ = [
     "converge",
     "hookimpl",
     "load_case",
+    "memory_limit",
 ]

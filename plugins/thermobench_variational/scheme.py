@@ -12,6 +12,7 @@ from pydantic import Field
 from thermobench import Case, Declined, InputError, Scheme, Simulation
 from thermobench_variational.advice import corner_remedy
 from thermobench_variational.options import initial_degree, working_degree
+from thermobench_variational.sizes import Size
 
 _HIGHEST_IN_3D = 19
 _BUILD_SCRIPT = Path(__file__).with_name("build-firedrake.sh")
@@ -96,7 +97,8 @@ class Variational(Scheme):
         domain, d = case.domain, case.domain.dimension
         cells = len(domain.mesh.cells) if domain.mesh else math.factorial(d) * math.prod(domain.cells(self.n))
         per_cell = d * self.r**d / math.factorial(d) + 4 * math.comb(self.q + d, d)
-        return (2500.0 if self.engine == "embedded" else 5000.0) * cells * per_cell
+        size = Size(d, cells, cells * per_cell)
+        return 2500.0 * size.unknowns if self.engine == "embedded" else size.run_bytes
 
     def start(self, case: Case) -> Simulation:
         if self.q == 0 and case.fluid.conductivity.constant != 0:

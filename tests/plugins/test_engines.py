@@ -125,7 +125,7 @@ def test_petsc_options_reach_the_solver_and_change_no_result():
     case = flows.stirred(steps=3)
     options = "-pc_type asm -sub_pc_type ilu -ksp_rtol 1e-6"
     iterative = simulate(case, f"variational:n=4:petsc={options}")
-    assert iterative.simulation.system._ksp.pc.getType() == "asm"
+    assert iterative.simulation.system.solver.configured.ksp.pc.getType() == "asm"
     assert_agree(simulate(case, "variational:n=4").series, iterative.series, 1e-10)
     with pytest.warns(UserWarning, match="ksp_rtoll"):
         simulate(case, "variational:n=4:petsc=-ksp_rtoll 1e-6")

@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from thermobench import Array, Case, StepFailed
 from thermobench_variational.firedrake_engine.meshes import node_positions
-from thermobench_variational.firedrake_engine.system import FIELDS
+from thermobench_variational.firedrake_engine.vectors import FIELDS
 
 
 class Checkpoints:

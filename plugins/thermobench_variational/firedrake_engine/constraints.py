@@ -23,6 +23,9 @@ class Constraints:
         self._slipping = [name for name, wall in case.walls.items() if wall.slip]
         moving = [name for name, wall in case.walls.items() if wall.velocity]
         self._driven: dict[str, NDArray[np.bool_]] = {}
+        self._has_walls = not all(case.domain.periodic)  # Firedrake warns of a condition on no facet
+        if not self._has_walls:
+            return
         if not (self._slipping or moving):
             self.held[self._nodes("on_boundary")] = True
             return
@@ -49,6 +52,8 @@ class Constraints:
 
     def conditions(self, space: Any) -> list[Any]:
         """As Firedrake takes them, for the velocity's own space or its part of a mixed one."""
+        if not self._has_walls:
+            return []
         value: Any = 0
         if self._driven:
             value = fd.Function(self._space)

@@ -1,0 +1,67 @@
+"""No rank needs the whole of a box, to build it or to measure its gradients."""
+
+import numpy as np
+import pytest
+
+import flows
+from support import assert_agree, assert_exact_laws, simulate, stored
+from thermobench import load_case
+from thermobench_variational import Variational
+
+pytestmark = pytest.mark.firedrake
+
+GRADIENTS = ("enstrophy", "entropy_rate_viscous", "entropy_rate_conductive")
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+@pytest.mark.parametrize("ranks", [2, 7, 200])
+def test_the_ranks_share_out_the_cells_and_walls_of_a_box(dimension, ranks):
+    from thermobench_variational.firedrake_engine.parts import own_part
+
+    case = load_case(flows.stirred(dimension=dimension))
+    whole, parts = own_part(case, 3, 0, 1), [own_part(case, 3, rank, ranks) for rank in range(ranks)]
+    assert max(len(part.cells) for part in parts) == -(-len(whole.cells) // ranks)
+    assert all(len(part.vertices) == len(np.unique(part.cells)) for part in parts)
+    corners = np.concatenate([part.vertices[part.cells] for part in parts])
+    np.testing.assert_array_equal(corners, whole.vertices[whole.cells])
+    for name, facets in whole.walls.items():
+        shared = [facet for part in parts for facet in part.numbers[part.walls[name]].tolist()]
+        assert sorted(shared) == sorted(facets.tolist())
+
+
+def assert_as_on_one_rank(case, spec, run):
+    one = simulate(case, spec)
+    assert run.status == "done", run.reason
+    assert_agree(one.series, run.series, 1e-10)
+    assert_exact_laws(run.metrics)
+    for name in GRADIENTS:
+        assert run.metrics[name] == pytest.approx(one.metrics[name], rel=1e-7)
+
+
+def test_two_ranks_agree_with_one_by_gmres_and_keep_their_points_to_themselves():
+    class Watched(Variational):
+        def start(self, case):
+            simulation = super().start(case)
+            sample, own = simulation.sample, simulation.rule.weights.size
+
+            def sample_no_stencil(points):
+                assert len(points) != 5 * own
+                assert simulation.system.solver.factorisations == 0
+                return sample(points)
+
+            simulation.sample = sample_no_stencil
+            return simulation
+
+    case = flows.stirred(steps=2)
+    assert_as_on_one_rank(case, "variational:n=10:engine=firedrake", stored(case, Watched(n=10), ranks=2))
+
+
+def test_more_ranks_than_layers_of_cells_and_a_scheme_that_samples_only_with_all():
+    class Collective(Variational):
+        def start(self, case):
+            simulation = super().start(case)
+            simulation.sample_own = lambda points: None
+            return simulation
+
+    case = flows.stirred(steps=2) | {"domain": {"size": [1, 0.34], "periodic": ["x"]}}
+    assert_as_on_one_rank(case, "variational:n=3:engine=firedrake", stored(case, Collective(n=3), ranks=4))
