@@ -23,7 +23,9 @@ class OpenFoam(Scheme):
     search = {"n": (4, 8)}
 
     n: int = Field(32, ge=1, description="cells per unit length")
-    time: Literal["backward", "euler"] = Field("backward", description="the time scheme")
+    time: Literal["backward", "backward-consistent", "euler"] = Field(
+        "backward", description="the time scheme"
+    )
     convection: Literal["linear", "limited-linear", "linear-upwind", "upwind"] = Field(
         "linear", description="the convection scheme"
     )

@@ -13,7 +13,8 @@ from thermobench_openfoam.grid import Grid
 from thermobench_openfoam.installation import SOLVER
 
 # Not CrankNicolson: in v1912 it updates its stored rate in every outer corrector, and so loses energy.
-_TIME = {"backward": "backward", "euler": "Euler"}
+_TIME = {"backward": "backward", "backward-consistent": "backward 1", "euler": "Euler"}
+"""The 1 is `ddtPhiCoeff`, which otherwise varies from face to face, and does not tend to 1 with the step."""
 _CONVECTION = {
     "linear": "Gauss linear",
     "limited-linear": "Gauss limitedLinear 1",

@@ -8,6 +8,9 @@ from numpy.typing import NDArray
 
 from thermobench import Array, Case
 
+_ROUNDED = 0.01
+"""Of a cell: within this of a centre, the interpolant is a parabola with the central difference's slope."""
+
 
 class Grid:
     def __init__(self, case: Case, n: int) -> None:
@@ -27,15 +30,31 @@ class Grid:
 
     def interpolate(self, values: Array, points: Array) -> Array:
         """Values of shape (cell, field), linearly between the centres, and along that line to a wall."""
-        counts, position = np.array(self.counts), points / self.spacing - 0.5
-        lower = np.floor(position).astype(int)
-        lower = np.where(self._periodic, lower, lower.clip(0, np.maximum(counts - 2, 0)))
-        share = position - lower
+        counts, padded = np.array(self.counts), self._padded(values)
+        position = points / self.spacing
+        position = np.where(self._periodic, position % counts, position)
+        cell = np.floor(position).astype(int).clip(0, counts - 1)
+        offset = position - cell - 0.5
+        # Gradients are measured at the centres, where the lines would meet in a corner with no one slope.
+        bend = np.minimum(np.abs(offset), offset**2 / _ROUNDED)
+        shares = np.array([(bend - offset) / 2, 1 - bend, (bend + offset) / 2])
         result = np.zeros((len(points), values.shape[1]))
-        for corner in itertools.product((0, 1), repeat=len(counts)):
-            cells = np.ravel_multi_index(tuple((lower + corner).T), self.counts, mode="wrap", order="F")
-            result += np.where(corner, share, 1 - share).prod(axis=1, keepdims=True) * values[cells]
+        for neighbour in itertools.product(range(3), repeat=len(counts)):
+            share = shares[neighbour, :, range(len(counts))].prod(axis=0)
+            (near,) = np.nonzero(share)
+            result[near] += share[near, None] * padded[tuple((cell[near] + neighbour).T)]
         return result
+
+    def _padded(self, values: Array) -> Array:
+        """With an axis for each direction, and one more cell beyond each side."""
+        block = values.reshape(*self.counts, -1, order="F")
+        for axis, is_periodic in enumerate(self._periodic):
+            widths = [(int(each == axis),) * 2 for each in range(block.ndim)]
+            if is_periodic:
+                block = np.pad(block, widths, "wrap")
+            else:
+                block = np.pad(block, widths, "reflect", reflect_type="odd")
+        return block
 
     def beside(self, axis: int, end: int) -> tuple[NDArray[np.intp], Array]:
         """The cells along a side, and the centres of their faces on it."""

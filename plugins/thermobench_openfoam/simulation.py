@@ -1,6 +1,5 @@
 """One solver process, whose steps are read as they appear."""
 
-import re
 import shutil
 import warnings
 from pathlib import Path
@@ -15,7 +14,9 @@ from thermobench_openfoam.installation import MESHER, SOLVER, environment
 from thermobench_openfoam.keeping import KeptCase
 from thermobench_openfoam.walls import WallGauge
 
-_GIVES_UP = "^ *From function |FOAM (aborting|exiting)"
+_FATAL = "FOAM FATAL"
+_END_OF_CAUSE = "^ *From function |FOAM (aborting|exiting)"
+"""A mere warning has such a line too."""
 _QUOTED_CHARACTERS = 400
 
 
@@ -81,10 +82,12 @@ class FoamSimulation(Simulation):
 
     def _wait_for(self, pattern: str) -> str:
         """The line. A fatal error is caught before its C++ signature and stack, which bury the cause."""
-        lines = self._program.wait_for_line(f"{pattern}|{_GIVES_UP}")
+        lines = self._program.wait_for_line(f"{pattern}|{_FATAL}")
+        if gives_up := _FATAL in lines[-1]:
+            lines += self._program.wait_for_line(_END_OF_CAUSE)
         if self._kept:
             self._kept.add_log(lines)
-        if re.search(_GIVES_UP, lines[-1]):
+        if gives_up:
             self._program.close()
             tail = " ".join(" ".join(lines[:-1]).split())[-_QUOTED_CHARACTERS:]
             raise StepFailed(f"{SOLVER} gave up; its log ends: {tail}")

@@ -45,7 +45,7 @@ class WallGauge:
 
     def _over_step(self, rate: Array) -> Array:
         """The mean that the time scheme makes of a rate at the step's end. The first step is Euler's."""
-        if self._time_scheme == "backward" and self._last_mean is not None:
+        if self._time_scheme != "euler" and self._last_mean is not None:
             rate = (2 * rate + self._last_mean) / 3
         self._last_mean = rate
         return rate

@@ -143,6 +143,31 @@ def test_a_kept_case_overwrites_nothing_and_nothing_else_is_left():
 
 
 @needs_openfoam
+def test_a_warning_of_the_solver_is_no_failure():
+    """Past t = 1, twelve digits no longer name these times, and OpenFOAM warns that it takes more."""
+    assert judge(OpenFoam(n=4, keep="kept"), box(steps=10, dt=0.13451047731519))["mass"]
+    assert "FOAM Warning" in Path("kept/n4-1/log.buoyantPimpleFoam").read_text()
+
+
+@needs_openfoam
+def test_the_slope_at_a_centre_is_the_central_difference():
+    case = box(
+        steps=1, dt=1e-9, initial={"velocity": [0, "1e-3 * sin(2 * pi * x)"]}, domain={"periodic": ["x", "z"]}
+    )
+    slope = 1e-3 * 8 * np.sin(2 * np.pi / 8)
+    assert simulate(case, "openfoam:n=8").metrics["enstrophy"] == pytest.approx(slope**2 / 4, rel=1e-3)
+
+
+@needs_openfoam
+def test_with_a_consistent_flux_correction_it_is_of_second_order_in_time():
+    waves = {"temperature": "1.5 + 0.1 * sin(2 * pi * x)"}
+    spec = "openfoam:n=8:time=backward-consistent:correctors=10"
+    ends = [end_of(box(steps, 0.1 / steps, initial=waves), spec)[1].density for steps in (32, 64, 128)]
+    coarse, fine = np.abs(np.diff(ends, axis=0)).max(axis=(1, 2))
+    assert coarse / fine == pytest.approx(4, rel=0.1)
+
+
+@needs_openfoam
 def test_a_divergence_fails_with_the_end_of_the_log():
     case = box(dt=1, initial={"velocity": ["30 * sin(2 * pi * x)", 0]})
     with pytest.raises(StepFailed, match=r"its log ends: .*FATAL"):
