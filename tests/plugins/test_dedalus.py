@@ -84,6 +84,16 @@ def test_stiff_diffusion_across_a_density_contrast_of_10_settles_to_couette_flow
 
 
 @pytest.mark.dedalus
+@pytest.mark.parametrize("contrast", [0.5, 4])
+def test_a_wall_far_from_the_initial_temperature_leads_to_conduction(contrast):
+    case = load_case("sudden-wall", {"contrast": contrast})
+    state = advanced(Dedalus(n=4, nz=24).start(case), case).state()
+    assert state.fields.temperature == pytest.approx(
+        contrast + (1 - contrast) * state.points[..., 1], abs=0.02
+    )
+
+
+@pytest.mark.dedalus
 def test_a_heated_layer_takes_its_parabola_and_passes_the_heat_to_its_wall():
     case = layer(
         0.05,
