@@ -11,15 +11,17 @@ import pytest
 import broken_schemes as broken
 from slips import Slipping
 from support import ROOT, simulate
-from thermobench import Declined, load_case
+from thermobench import Declined, StepFailed, load_case
 from thermobench.diagnostics.expected import distances
 from thermobench.grading import cost, flows, orders
 from thermobench.grading.attempts import Clock
+from thermobench.report import grades
 from thermobench.report.terminal import as_text
 from thermobench.run.execution import Machine
 from thermobench.run.pool import Lost, Pool
 from thermobench.spec import expand_one
 from thermobench.studies import grade
+from thermobench_variational import Variational
 
 SUITE = tomllib.loads((ROOT / "thermobench/grading/suite.toml").read_text("utf-8"))
 SLOW = ("cavity-hot", "cavity-sutherland", "taylor-green")
@@ -72,6 +74,32 @@ def test_a_failure_at_the_first_value_does_not_hide_the_rest():
     assert (found["value"], found["wrong_before"]) == (1.25, [16])
 
 
+@pytest.mark.parametrize(("longest", "value"), [(1, 1.3), (0.1, None)])
+def test_a_step_that_is_too_long_for_a_scheme_is_not_blamed_on_the_parameter(longest, value):
+    class NoSubsteps(Variational):
+        def start(self, case):
+            if case.dt > longest:
+                raise StepFailed("it has blown up")
+            return super().start(case)
+
+    recipe = SUITE["limits"]["contrast"] | {
+        "values": [1.25, 1.3],
+        "settings": {"time.step": 4},
+        "halvings": 2,
+    }
+    found = result_of(flows.limit, recipe, NoSubsteps(n=4))
+    assert (found["value"], ":dt=1" in found["command"]) == (value, bool(value))
+
+
+def test_a_law_that_broke_where_it_was_not_claimed_is_not_kept_at_a_glance():
+    laws = [
+        {"name": name, "held": held, "claimed": True, "broken_where_unclaimed": elsewhere}
+        for name, held, elsewhere in (("mass", True, 0), ("energy", False, 0), ("global-entropy", True, 3))
+    ]
+    scheme = {"terms": [], "conformance": [], "laws": laws}
+    assert next(cell.text for name, cell in grades._at_a_glance(scheme) if name == "laws kept") == "mass"
+
+
 def test_the_time_to_an_error_lies_on_the_line_between_two_runs():
     runs = [{"error": 0.1, "seconds": 1}, {"error": 0.001, "seconds": 100}]
     assert [cost._seconds_to(error, runs) for error in (0.5, 0.01, 1e-4)] == [1, pytest.approx(10), None]
@@ -112,7 +140,7 @@ def test_the_page_states_each_fact_and_the_command_resumes(monkeypatch):
     assert [term["name"] for term in scheme["terms"] if term["passed"] is False] == ["gravity"]
     assert {each["status"] for each in scheme["benchmarks"]} <= {"declined", "out of time"}
     page = Path("out/report.html").read_text("utf-8")
-    assert all(text in page for text in ("✗ wrong: gravity", "&lt;b&gt;no walls", "[initial]", "suite 1"))
+    assert all(text in page for text in ("✗ wrong: gravity", "&lt;b&gt;no walls", "[initial]", "suite 2"))
     assert "wrong: gravity" in Path("out/table.tex").read_text("utf-8")
     assert max(map(len, as_text(summary).splitlines())) <= 80
 

@@ -60,14 +60,45 @@ def rest(recipe: Mapping[str, Any], scheme: Scheme, clock: Clock, report: Report
     report(_told(result) | {"velocity": result.finished and result.finished.metrics[recipe["metric"]]})
 
 
+def _has_blown_up(result: Attempt) -> bool:
+    return result.status == "failed" or (_measured(result).get("error") or 0) > 1
+
+
+def _at_a_stable_step(
+    scheme: Scheme, recipe: Mapping[str, Any], settings: Mapping[str, Any], clock: Clock
+) -> tuple[Attempt, int]:
+    """With the number by which the case's step was divided.
+
+    A scheme with no substeps may find that step too long, which says nothing of the parameter that is tried.
+    """
+    first = _with_step_divided(scheme, recipe["case"], settings, 1, clock)
+    if _has_blown_up(first):
+        for divisor in (2 ** (count + 1) for count in range(recipe.get("halvings", 0))):
+            result = _with_step_divided(scheme, recipe["case"], settings, divisor, clock)
+            if not _has_blown_up(result):
+                return result, divisor
+    return first, 1
+
+
+def _with_step_divided(
+    scheme: Scheme, name: str, settings: Mapping[str, Any], divisor: int, clock: Clock
+) -> Attempt:
+    step = load_case(shipped_cases()[name], settings).dt / divisor if divisor > 1 else None
+    return _in_any_box(changed(scheme, {"dt": step}), name, settings, clock)
+
+
 def limit(recipe: Mapping[str, Any], scheme: Scheme, clock: Clock, report: Report) -> None:
     """The end of the first stretch of values at which the flow stays right, and what ends it."""
     found: dict[str, Any] = {"value": None, "tolerance": recipe["tolerance"], "wrong_before": []}
+    divisor = 0
     for value in recipe["values"]:
         if not found["wrong_before"] or found["value"]:
             report(found | {"status": "out of time", "next": value})
         settings = {**recipe.get("settings", {}), recipe["parameter"]: value}
-        result = _in_any_box(changed(scheme, {"dt": None}), recipe["case"], settings, clock)
+        if divisor:
+            result = _with_step_divided(scheme, recipe["case"], settings, divisor, clock)
+        else:
+            result, divisor = _at_a_stable_step(scheme, recipe, settings, clock)
         measured = _measured(result)
         if result.finished and measured["error"] is not None and measured["error"] <= recipe["tolerance"]:
             found |= _told(result) | {"value": value}
