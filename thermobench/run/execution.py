@@ -15,6 +15,7 @@ from thermobench.errors import InputError
 from thermobench.run.files import PARTIAL
 from thermobench.run.job import Job
 from thermobench.run.kernels import guard_kernel_caches
+from thermobench.run.limits import runs_at_once
 from thermobench.run.processes import Task, cores, launch_prefix, run_tasks
 from thermobench.run.progress import progress_bars
 from thermobench.run.recording import best_checkpoint
@@ -136,7 +137,7 @@ def _run(
     outcomes: dict[str, Outcome] = {}
     reached = [0] * len(jobs)
     unfinished, idle_from = len(jobs), (cores() - 1) // machine.ranks
-    messages = run_tasks(tasks, machine.jobs or max(1, cores() // machine.ranks))
+    messages = run_tasks(tasks, machine.jobs or runs_at_once(machine.ranks, machine.launcher))
     with progress_bars([(job.label, job.case.steps) for job in jobs]) as show, closing(messages):
         for index, message in messages:
             job = jobs[index]
