@@ -92,8 +92,8 @@ def speedup(n, engine, target):
 def wait():
     targets = {"warm": 2.2, "with every run stored": 3}
     for kind, ((_, then), (table, now)) in waits().items():
-        what = f"compare, {kind}: {now:.1f} s, the table after {table:.1f} s; {RELEASE} takes {then:.1f} s, a ratio of"
-        verdict(what, then / now, least=targets.get(kind, 1))
+        print(f"  compare, {kind}: {now:.1f} s, the table after {table:.1f} s; {RELEASE}: {then:.1f} s")
+        verdict(f"compare, {kind}, times {RELEASE}", then / now, least=targets.get(kind, 1))
 
 
 def embedded():
