@@ -32,7 +32,7 @@ class BandedFactors:
 
         # Each layer has `padded` rows of right-hand side and then as many of solution.
         tiles = factors.reshape(layers, width, -1, TILE, size, modes)
-        is_used = tiles.any(axis=(0, 5)).any(axis=2)
+        is_used = np.any(tiles, axis=(0, 3, 5))
         sweeps = np.sign(np.arange(width) - reach)  # lower bands, the diagonal, and upper bands
         bands, tile, unknown = np.nonzero(is_used)
         order = np.lexsort((unknown, bands, tile, sweeps[bands]))
