@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator, NullLocator
 
+from thermobench.report.labels import Label, place_labels
 from thermobench.report.orders import at_run
 from thermobench.report.style import COLOURS, Drawn, Picture, legend_below, new_figure, text
 from thermobench.report.table import Summary
@@ -55,18 +56,19 @@ def work_precision(title: str, runs: Sequence[Drawn]) -> Iterator[Picture]:
     figure, panels = _panels(title, errors, "stepping time (s)", "error")
     sweeps = _sweeps(runs)
     for error, axes in panels.items():
-        slopes = []
+        slopes, labels = [], []
         for index, sweep in enumerate(sweeps):
             if costs := [(run, point) for run in sweep if (point := _cost(run, error))]:
                 # A lone sweep has the colours to itself, so its runs get one each.
                 style = _style(index) if len(sweeps) > 1 else {"color": "0.4"}
-                _draw_sweep(axes, _common([run.label for run in sweep]), costs, style)
+                labels += _draw_sweep(axes, _common([run.label for run in sweep]), costs, style)
                 if (slope := _slope([point for _, point in costs])) is not None:
                     slopes.append((f"slope {slope:z.1f}".replace("-", "−"), style["color"]))
-        _list_in_corner(axes, slopes, "lower left")
+        _list_in_corner(axes, slopes, "best")
         seconds, norms = zip(*filter(None, (_cost(run, error) for run in runs)), strict=True)
         _mark_log(axes.xaxis, seconds)
         _mark_log(axes.yaxis, norms)
+        place_labels(axes, labels)
     legend_below(figure)
     caption = "Error against the time spent in steps. Lower and further left is better."
     if any(axes.get_legend() for axes in panels.values()):
@@ -103,16 +105,18 @@ def _sweeps(runs: Sequence[Drawn]) -> list[list[Drawn]]:
     return sweeps
 
 
-def _draw_sweep(axes: Any, name: str, costs: Sequence[tuple[Drawn, Point]], style: dict[str, Any]) -> None:
-    joined = "marker" in style
+def _draw_sweep(
+    axes: Any, name: str, costs: Sequence[tuple[Drawn, Point]], style: dict[str, Any]
+) -> list[Label]:
+    joined, labels = "marker" in style, []
     line = {"label": name if joined else None, "linestyle": "-" if costs[1:] else ""}
     axes.plot(*zip(*(point for _, point in costs), strict=True), **line, **style)
     for run, point in costs:
         if not joined:
             axes.plot(*point, linestyle="", label=run.label, **_style(run.row))
         elif own := ":".join(piece for piece in _pieces(run.label) if piece not in _pieces(name)):
-            place = {"xytext": (4, 3), "textcoords": "offset points", "in_layout": False}
-            axes.annotate(own, point, fontsize=7, color=style["color"], **place)
+            labels.append(Label(own, point, style["color"]))
+    return labels
 
 
 def _slope(points: Sequence[Point]) -> float | None:
