@@ -109,7 +109,9 @@ class ExplicitSimulation(Simulation):
 
     def state(self) -> State:
         rho, u, T = self.primitives(self.U)
-        return State(*self._rule, Fields(self.by_cell(rho), self._vectors_by_cell(u), None, self.by_cell(T)))
+        # Copies, since `primitives` may give work arrays, which the budget would overwrite.
+        rho, T = self.by_cell(rho).copy("K"), self.by_cell(T).copy("K")
+        return State(*self._rule, Fields(rho, self._vectors_by_cell(u), None, T))
 
     def walls(self) -> Mapping[str, WallState | Sequence[WallState]]:
         return self._log.walls()

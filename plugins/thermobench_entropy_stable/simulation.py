@@ -138,7 +138,7 @@ class SpectralElements(ExplicitSimulation):
 
     def sample(self, points: Array) -> Fields:
         rho, u, temperature = self.primitives(self.U)
-        values = np.stack([self.by_cell(each) for each in (rho, temperature, *u)], axis=1)
+        values = np.ascontiguousarray(np.stack([self.by_cell(each) for each in (rho, temperature, *u)], 1))
         out = np.empty((values.shape[1], len(points)))
         interpolate(values, *self.mesh.locate(points), np.empty(values.shape[2]), out)
         return Fields(out[0], out[2:].T, temperature=out[1])

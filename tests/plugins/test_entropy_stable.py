@@ -104,3 +104,9 @@ def test_the_default_substep_is_stable_where_viscosity_rules():
     """The relaxation would hide an instability, as a bounded ripple that spoils the walls' heat."""
     heat = simulate("couette", "entropy-stable:n=8", {"domain.size": [0.375, 1]}).metrics["wall_heat"]
     assert (heat["bottom"], heat["top"]) == pytest.approx((0.375 * 0.104, 0.375 * 0.024), rel=1e-4)
+
+
+def test_a_mesh_that_fits_one_block_of_lanes_keeps_its_energy():
+    """Its state can be given as views of the work arrays, which the budget then overwrites."""
+    run = simulate("rb-flux", "entropy-stable:n=2", {"time.end": 0.1})
+    assert run.metrics["energy_drift_max"] < 1e-13
