@@ -21,8 +21,8 @@ class Size(NamedTuple):
 
     @property
     def break_even(self) -> int:
-        """The iterations of GMRES that cost as much as a solve by LU, with its share of the factoring."""
-        return round(self.factor_bytes / self.unknowns / 150)
+        """The iterations of GMRES on its trial beyond which an LU, kept for some steps, is quicker."""
+        return round(self.factor_bytes / self.unknowns / 100)
 
     @property
     def factor_bytes(self) -> float:

@@ -61,6 +61,20 @@ def test_gmres_goes_on_where_an_lu_would_not_fit(case, monkeypatch):
     assert checked_solver(case).factorisations == 0
 
 
+def test_gmres_keeps_energy_as_well_as_an_lu_where_conduction_is_stiff(monkeypatch):
+    monkeypatch.setattr(f"{MODULE}.memory_limit", lambda: 0)
+    case = slow_flow(0.02) | {"walls": flows.HEATED}
+    case["fluid"]["conductivity"], case["time"]["end"] = 30, 0.2
+    assert simulate(case, SPEC + ":penalty=10").metrics["energy_drift_max"] < 1e-14
+
+
+def test_a_step_that_fails_with_gmres_is_tried_again_with_an_lu(monkeypatch):
+    monkeypatch.setattr(
+        f"{MODULE}.CondensedSolver.solve", lambda self, residual, most: residual * float("nan")
+    )
+    assert checked_solver(layer()).factorisations > 0
+
+
 def test_where_neither_can_solve_the_step_fails_with_the_remedy(monkeypatch):
     monkeypatch.setattr(f"{MODULE}.memory_limit", lambda: 0)
     monkeypatch.setattr(f"{MODULE}._MOST_ITERATIONS", 2)

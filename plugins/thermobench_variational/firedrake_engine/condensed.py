@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from thermobench import Array
 
 _REDUCTION = 0.03
-"""Of the residual. A kept Jacobian is no more accurate than this, so a closer solve saves no iteration."""
+"""Of the residual, at the loosest. A kept Jacobian is no more accurate than this anyway."""
+_TRIAL_REDUCTION = 1e-4
 _RESTART = 100
 
 
@@ -43,14 +44,32 @@ class CondensedSolver:
         self._x.array = self._scale
         left.diagonalScale(R=self._x)
         left.setVariableBlockSizes([velocity.shape[1]] * len(velocity) + [by_cell.shape[1]] * len(by_cell))
+        self._totals = _Totals(left, self._scale, velocity.size, rho.shape[1])
 
+        self._reduction = _REDUCTION
         self._ksp = PETSc.KSP().create(matrix.comm)
         self._ksp.setOperators(left)
         self._ksp.setType("gmres")
         self._ksp.setGMRESRestart(_RESTART)
         self._ksp.pc.setType("vpbjacobi")
+        # Without it, long solves lose orthogonality and break down.
+        self._ksp.setOptionsPrefix("condensed_")
+        PETSc.Options()["condensed_ksp_orthogonalization_cgs_refinement_type"] = "refine_ifneeded"
+        self._ksp.setFromOptions()
         for each in (left, eliminated, M, kept, local):
             each.destroy()
+
+    def calibrate(self, most_iterations: int) -> bool:
+        """Whether GMRES solves for a random right-hand side. Its iterations tell how closely to solve others.
+
+        The error can be the residual times the condition number, which goes as their square. An update that
+        is far too short would mislead Newton's damping and the test for convergence.
+        """
+        self._ksp.getOperators()[0].getDiagonal(self._right)
+        self._right.array *= np.random.default_rng(self._ksp.comm.rank).normal(size=len(self._kept))
+        is_solved = self._iterate(_TRIAL_REDUCTION, most_iterations)
+        self._reduction = min(_REDUCTION, max(_TRIAL_REDUCTION, 15 / max(1, self.iterations) ** 2))
+        return is_solved
 
     @property
     def iterations(self) -> int:
@@ -67,11 +86,9 @@ class CondensedSolver:
         self._inverse_mass.mult(local_right, y)
         self._E.mult(y, x)
         right.array = residual[self._kept] - x.array_r
-        self._ksp.setTolerances(rtol=_REDUCTION, atol=0, max_it=most_iterations)
-        self._ksp.solve(right, x)
-        if self._ksp.getConvergedReason() <= 0:
+        if not self._iterate(self._reduction, most_iterations):
             return None
-        x.array *= self._scale
+        x.array = self._totals.balanced(x.array_r, right.array_r) * self._scale
         self._F.mult(x, y)
         local_right.axpy(-1, y)
         self._inverse_mass.mult(local_right, y)
@@ -79,12 +96,46 @@ class CondensedSolver:
         solution[self._kept], solution[self._local] = x.array_r, y.array_r
         return solution
 
+    def _iterate(self, reduction: float, most_iterations: int) -> bool:
+        self._ksp.setTolerances(rtol=reduction, atol=0, max_it=most_iterations)
+        self._ksp.solve(self._right, self._x)
+        return self._ksp.getConvergedReason() > 0
+
     def destroy(self) -> None:
         """Under MPI, PETSc would otherwise keep the matrices until its next collection."""
         for each in (self._ksp, self._E, self._F, self._inverse_mass):
             each.destroy()
         for each in (self._x, self._y, self._right, self._local_right):
             each.destroy()
+
+
+class _Totals:
+    """Shifts ρ and s evenly, so that their equations hold exactly when summed over the mesh.
+
+    Where conduction is stiff, such a smooth error hardly shows in what GMRES reduces, and energy would drift.
+    """
+
+    def __init__(self, matrix: Any, scale: Array, first_scalar: int, per_cell: int) -> None:
+        self._comm = matrix.comm.tompi4py()
+        field = np.arange(len(scale) - first_scalar) // per_cell % 2
+        self._sums = np.zeros((2, len(scale)))
+        self._sums[field, first_scalar + np.arange(len(field))] = 1
+        self._shifts, self._effects = self._sums / scale, np.empty_like(self._sums)
+        effect, rows = matrix.createVecs()
+        for which in range(2):
+            rows.array = self._sums[which]
+            matrix.multTranspose(rows, effect)
+            self._effects[which] = effect.array_r
+        self._inverse = np.linalg.inv(self._total(self._effects @ self._shifts.T))
+
+    def balanced(self, solution: Array, right: Array) -> Array:
+        return (
+            solution
+            + self._inverse @ self._total(self._sums @ right - self._effects @ solution) @ self._shifts
+        )
+
+    def _total(self, local: Array) -> Array:
+        return self._comm.allreduce(local)
 
 
 def _unknowns(space: Any) -> list[NDArray[np.intp]]:

@@ -18,7 +18,7 @@ _MOST_ITERATIONS = 3000
 
 
 class LinearSolver:
-    """Each Jacobian goes to GMRES first, and is factored once that takes longer than an LU would."""
+    """Each Jacobian goes to GMRES first, and is factored if that takes longer than an LU would."""
 
     def __init__(self, jacobian: Any, space: Any, petsc: str) -> None:
         self._jacobian, self._space, self._comm = jacobian, space, space.comm
@@ -33,13 +33,14 @@ class LinearSolver:
     def renew(self, scale: Array) -> None:
         """Take up the Jacobian's present values, given the size of each unknown."""
         self._release()
-        if self._tries_gmres:
-            matrix = _without_zeros(self._jacobian)
-            self._gmres = CondensedSolver(matrix, self._space, scale)
-            matrix.destroy()
-            self._patience = min(self._size.break_even, _MOST_ITERATIONS)
-        else:
+        if not (self._tries_gmres and self._start_gmres(scale)):
             self._factor()
+
+    def abandon_gmres(self) -> bool:
+        """Factor all later Jacobians, if that is a change and they fit."""
+        if is_possible := self._tries_gmres and self._factors_fit():
+            self._tries_gmres = False
+        return is_possible
 
     def solve(self, residual: Array) -> Array:
         solution = None
@@ -48,18 +49,28 @@ class LinearSolver:
         # A failed solve may leave zeros, which would pass for convergence.
         return np.full(residual.size, np.nan) if solution is None else solution
 
+    def _start_gmres(self, scale: Array) -> bool:
+        """Whether it is quick enough, or all there is."""
+        matrix = _without_zeros(self._jacobian)
+        self._gmres = CondensedSolver(matrix, self._space, scale)
+        matrix.destroy()
+        self._may_factor = self._factors_fit()
+        self._patience = (
+            min(self._size.break_even, _MOST_ITERATIONS) if self._may_factor else _MOST_ITERATIONS
+        )
+        is_quick = self._gmres.calibrate(self._patience)
+        self.iterations += self._gmres.iterations
+        return is_quick or not self._may_factor
+
     def _iterate(self, residual: Array) -> Array | None:
         assert self._gmres
         solution = self._gmres.solve(residual, self._patience)
         self.iterations += self._gmres.iterations
         if solution is not None or self._gmres.met_nan:
             return solution
-        if self._factors_fit():
+        if self._may_factor:
             self._factor()
             return self.configured.solve(residual)
-        if self._patience < _MOST_ITERATIONS:
-            self._patience = _MOST_ITERATIONS
-            return self._iterate(residual)
         warnings.warn(
             f"GMRES did not converge, and the {self._size.factor_bytes / 1e9:.2g} GB of an LU are not free; "
             "shorten the step, spread the run over more machines, or insist on an LU with "

@@ -8,7 +8,7 @@ import numpy as np
 from FIAT import create_quadrature, ufc_simplex
 from firedrake.assemble import get_assembler
 
-from thermobench import Array, Budget, Case, Fields, Simulation, Stage, State, WallState
+from thermobench import Array, Budget, Case, Fields, Simulation, Stage, State, StepFailed, WallState
 from thermobench_implicit.stepper import Linearisation, Stepper
 from thermobench_variational.advice import advising
 from thermobench_variational.firedrake_engine.checkpoints import Checkpoints
@@ -72,7 +72,7 @@ class FiredrakeSimulation(Simulation):
         new = old
         with advising(self, self.case, self.options):
             try:
-                new = self.stepper.advance(old)
+                new = self._advance(old)
             finally:
                 fill(self.new, new)
             temperature = evaluate(self.new.subfunctions[4], self._everywhere)
@@ -116,6 +116,14 @@ class FiredrakeSimulation(Simulation):
 
     def allgather(self, value: Any) -> list[Any]:
         return self.comm.allgather(value) if self.comm.size > 1 else [value]
+
+    def _advance(self, old: Array) -> Array:
+        try:
+            return self.stepper.advance(old)
+        except StepFailed:
+            if not self.system.solver.abandon_gmres():
+                raise
+        return self.stepper.advance(old)
 
     def _project_initial(self, rule: CellRule, velocity: Any, scalar: Any) -> None:
         """u, ρ and s are L² projections. B and T get a first guess."""
