@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from baseline import Baseline
 from peak_memory import peak_memory_into
+from scaling import three_dimensions
 from waiting import RELEASE, waits
 
 import thermobench
@@ -215,7 +216,7 @@ SECTIONS = {
     section.__name__.replace("_", "-"): section
     for section in (
         *(wait, embedded, core, finite_volume, growth, memory, accuracy),
-        *(entropy_stable, dedalus, firedrake, ranks),
+        *(entropy_stable, dedalus, firedrake, ranks, three_dimensions),
     )
 }
 

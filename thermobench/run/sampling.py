@@ -46,7 +46,9 @@ class OutputGrid:
         ):
             self._nearest = self._find_nearest(simulation, points)
         _, cell, mine = self._nearest
-        return np.add.reduce(simulation.allgather(np.where(mine, by_cell[cell], 0))).reshape(self.shape)
+        values = np.zeros(len(mine))
+        values[mine] = by_cell[cell[mine]]  # a rank may have no cell at all
+        return np.add.reduce(simulation.allgather(values)).reshape(self.shape)
 
     def _find_nearest(self, simulation: Simulation, points: Array) -> tuple[Array, np.ndarray, np.ndarray]:
         """The points, the nearest cell to each of the grid's, and whether this rank has that cell."""

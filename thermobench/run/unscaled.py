@@ -54,6 +54,12 @@ class Unscaled(Simulation):
         shapes.check_fields("sample()", fields, points.shape[:1], points.shape[1])
         return self._fields(fields)
 
+    def sample_own(self, points: Array) -> Fields | None:
+        if (fields := self._inner.sample_own(self._to_scheme(points))) is None:
+            return None
+        shapes.check_fields("sample_own()", fields, points.shape[:1], points.shape[1])
+        return self._fields(fields)
+
     def walls(self) -> dict[str, list[WallState]]:
         return {
             name: [
