@@ -20,7 +20,8 @@ def install_release(folder):
     if subprocess.run(["git", "archive", "--prefix=release/", "-o", archive, RELEASE], cwd=ROOT).returncode:
         return None
     install = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target", folder / "site"]
-    subprocess.run([*install, archive], check=True)
+    # The release needed one library more.
+    subprocess.run([*install, archive, "filelock"], check=True)
     return {"PYTHONPATH": str(folder / "site")}
 
 
