@@ -25,9 +25,9 @@ from thermobench_entropy_stable import EntropyStable
 STEP = 1 / 80
 SPECTRAL = Path(__file__).with_name("rb-flux-spectral.npz")
 CANDIDATES = [
-    "variational:r=4:q=3:n=12:dt=1/20",
+    "variational:r=3:q=3:n=11:penalty=10:quadrature=6:dt=1/34",
+    "variational:r=4:q=4:n=8:quadrature=8:dt=1/30",
     "variational:r=4:q=4:n=8:dt=1/30",
-    "variational:r=3:q=3:n=12:dt=1/25",
 ]
 ENTROPY_STABLE = "entropy-stable:n=10:dt=1/10"
 DEDALUS = "dedalus:n=16:nz=24:stepper=SBDF3:dealias=1:dt=1/30"
