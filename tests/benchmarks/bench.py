@@ -174,16 +174,16 @@ def dedalus():
     except thermobench.Declined as reason:
         print(f"The ratios to Dedalus are left out: {reason}")
         return
-    # In turns, so that a change in the machine's load meets both; the best of three.
-    rounds = [(plain_dedalus(), stepping_cpu(DEDALUS)) for _ in range(3)]
-    (plain, plain_error), (plugin, error) = map(min, zip(*rounds, strict=True))
-    verdict(f"the plain Dedalus script steps for {plain:.2f} s; RMS error in T", plain_error, most=1.2e-3)
-    verdict(f"{DEDALUS} steps for {plugin:.2f} s; RMS error in T", error, most=1.2e-3)
-    verdict("dedalus over the plain script", plugin / plain, most=1.3)
-    for spec in (ENTROPY_STABLE, *CANDIDATES):
-        seconds, error = stepping_cpu(spec)
-        what = f"{spec} steps for {seconds:.2f} s, {seconds / plugin:.2f} times dedalus; RMS error in T"
+    # In turns, so that a change in the machine's load meets all; the best of three.
+    specs = (DEDALUS, ENTROPY_STABLE, *CANDIDATES)
+    rounds = [(plain_dedalus(), *map(stepping_cpu, specs)) for _ in range(3)]
+    best = dict(zip(("the plain script", *specs), map(min, zip(*rounds, strict=True)), strict=True))
+    ratios = {name: seconds / best[DEDALUS][0] for name, (seconds, _) in best.items()}
+    for name, (seconds, error) in best.items():
+        what = f"{name} steps for {seconds:.2f} s, {ratios[name]:.2f} times dedalus; RMS error in T"
         verdict(what, error, most=1.2e-3)
+    verdict("dedalus over the plain script", 1 / ratios["the plain script"], most=1.3)
+    verdict("the best variational over dedalus", min(ratios[spec] for spec in CANDIDATES), most=2.5)
 
 
 def nanoseconds_for_a_node(settings, n):
