@@ -14,7 +14,7 @@ from support import ROOT, simulate
 from thermobench import Declined, StepFailed, load_case
 from thermobench.diagnostics.expected import distances
 from thermobench.grading import cost, flows, orders
-from thermobench.grading.attempts import Clock
+from thermobench.grading.attempts import Clock, attempt
 from thermobench.report import grades
 from thermobench.report.terminal import as_text
 from thermobench.run.execution import Machine
@@ -54,6 +54,15 @@ def test_a_slip_shows_in_a_benchmark():
     assert distances(load_case("couette"), metrics)["wall_heat:top"]["error"] == pytest.approx(
         6.4 / 24, abs=0.02
     )
+
+
+@pytest.mark.parametrize(("step", "is_doubted"), [("1/5", True), ("1/40", False)])
+def test_a_doubt_about_a_benchmarks_value_reaches_its_cell(step, is_doubted):
+    """The midpoint rule hardly damps a mode that decays in much less than a step."""
+    scheme = expand_one(f"finite-volume:xi=off:n=24:dt={step}").scheme
+    record = flows._measured(attempt(scheme, "couette", {}, Clock(1e9))) | {"title": "Couette flow"}
+    _, cell = next(grades._flows({"benchmarks": [record]}))
+    assert ("alternates from step to step" in cell.detail) == is_doubted
 
 
 @pytest.mark.parametrize(("spec", "order"), [("finite-volume:xi=off", 2), ("finite-volume:form=original", 1)])

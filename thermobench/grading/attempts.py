@@ -64,6 +64,7 @@ class Finished(NamedTuple):
     job: Job
     loop: TimeLoop
     metrics: dict[str, Any]
+    warnings: list[str]
 
 
 def attempt(scheme: Scheme, name: str, settings: Mapping[str, Any], clock: Clock) -> Attempt:
@@ -82,10 +83,11 @@ def attempt(scheme: Scheme, name: str, settings: Mapping[str, Any], clock: Clock
         series = as_series([row for _, row in clock.paced(loop)])
         result.seconds = time.monotonic() - start
         metrics: dict[str, Any] = {}
-        with warnings.catch_warnings(action="ignore"):
+        with warnings.catch_warnings(record=True, action="always") as remarks:
             for diagnostic in job.diagnostics:
                 metrics |= diagnostic().summarise(job.case, series)
-        result.finished = Finished(job, loop, metrics)
+        doubts = [str(each.message) for each in remarks if each.category is UserWarning]
+        result.finished = Finished(job, loop, metrics, doubts)
     except OutOfTime:
         result.status = "out of time"
     except Exception as error:

@@ -25,7 +25,7 @@ def cost(
     runs: list[dict[str, Any]] = []
     for result in refinements(scheme, run, clock):
         if result.finished:
-            job, loop, _ = result.finished
+            job, loop = result.finished.job, result.finished.loop
             errors = reference_errors(job.case, loop.simulation, job.n, reference)
             error = float(errors["error_temperature"]) / math.sqrt(case.domain.volume)
             runs.append({"n": result.n, "error": error, "seconds": loop.cpu_seconds + loop.child_seconds()})

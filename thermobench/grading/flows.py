@@ -25,7 +25,8 @@ def _measured(result: Attempt) -> dict[str, Any]:
         return _told(result)
     expected = distances(result.finished.job.case, result.finished.metrics)
     errors = [each["error"] for each in expected.values()]
-    return _told(result) | {"expected": expected, "error": None if None in errors else max(errors)}
+    furthest = None if None in errors else max(errors)
+    return _told(result) | {"expected": expected, "error": furthest, "warnings": result.finished.warnings}
 
 
 def benchmark(name: str, scheme: Scheme, clock: Clock, report: Report) -> None:

@@ -184,11 +184,12 @@ def _flows(scheme: Entry) -> Iterator[tuple[str, Cell]]:
             f"{name} is {general(6)(known['measured'] or 'not found')}, against {known['value']:.6g}"
             for name, known in each["expected"].items()
         ]
+        detail = "; ".join([*values, *each["warnings"]])
         error, mesh = each["error"], f" at n={each['n']}" if each["n"] else ""
         text = "far off" if error is None else f"{error:.2%}" if error < 0.1 else f"{error:.0%}"
         yield (
             each["title"],
-            Cell(text + mesh, error is not None and error <= _WITHIN, "; ".join(values), each["command"]),
+            Cell(text + mesh, error is not None and error <= _WITHIN, detail, each["command"]),
         )
     rest = scheme["rest"]
     if rest["status"] == "done":
