@@ -1,5 +1,6 @@
 """The interface of a diagnostic."""
 
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, ClassVar
@@ -25,3 +26,12 @@ class Diagnostic(ABC):
     def summarise(self, case: Case, series: Mapping[str, Array]) -> Mapping[str, Any]:
         """The run's metrics. By default, the last value of the series that has the diagnostic's name."""
         return {self.name: series[self.name][-1]} if self.name in series else {}
+
+
+def metrics_and_warnings(
+    diagnostic: Diagnostic, case: Case, series: Mapping[str, Array]
+) -> tuple[Mapping[str, Any], list[str]]:
+    """Only a UserWarning is meant for whoever reads the metrics."""
+    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as remarks:
+        metrics = diagnostic.summarise(case, series)
+    return metrics, [str(each.message) for each in remarks if each.category is UserWarning]

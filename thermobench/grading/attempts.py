@@ -3,12 +3,12 @@
 import math
 import shlex
 import time
-import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from thermobench.case.loading import load_case, shipped_cases
+from thermobench.diagnostics.base import metrics_and_warnings
 from thermobench.errors import Declined, InputError, describe, describe_fault
 from thermobench.run.job import Job
 from thermobench.run.loop import TimeLoop, as_series
@@ -82,12 +82,12 @@ def attempt(scheme: Scheme, name: str, settings: Mapping[str, Any], clock: Clock
         start = time.monotonic()
         series = as_series([row for _, row in clock.paced(loop)])
         result.seconds = time.monotonic() - start
-        metrics: dict[str, Any] = {}
-        with warnings.catch_warnings(record=True, action="always") as remarks:
-            for diagnostic in job.diagnostics:
-                metrics |= diagnostic().summarise(job.case, series)
-        doubts = [str(each.message) for each in remarks if each.category is UserWarning]
-        result.finished = Finished(job, loop, metrics, doubts)
+        finished = Finished(job, loop, {}, [])
+        for diagnostic in job.diagnostics:
+            metrics, warnings = metrics_and_warnings(diagnostic(), job.case, series)
+            finished.metrics.update(metrics)
+            finished.warnings.extend(warnings)
+        result.finished = finished
     except OutOfTime:
         result.status = "out of time"
     except Exception as error:

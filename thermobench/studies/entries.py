@@ -1,6 +1,5 @@
 """A run's entry in the summary, from its stored file."""
 
-import warnings
 from collections.abc import Collection, Iterator
 from dataclasses import asdict
 from pathlib import Path
@@ -8,6 +7,7 @@ from typing import Any
 
 from thermobench.case.advice import likely_slips
 from thermobench.case.model import Case
+from thermobench.diagnostics.base import metrics_and_warnings
 from thermobench.diagnostics.expected import distances, flat_metrics
 from thermobench.diagnostics.laws import LAWS, judge, undefined_budget
 from thermobench.errors import describe_fault, unknown
@@ -57,9 +57,9 @@ def entry_for(job: Job, outcome: Outcome, folder: Path) -> Entry:
         entry["metrics"] |= stored.record["errors"]
         for diagnostic in job.diagnostics:
             try:
-                with warnings.catch_warnings(record=True, action="always", category=UserWarning) as remarks:
-                    entry["metrics"] |= diagnostic().summarise(job.case, stored.series)
-                entry["warnings"] += [str(each.message) for each in remarks if each.category is UserWarning]
+                metrics, warnings = metrics_and_warnings(diagnostic(), job.case, stored.series)
+                entry["metrics"] |= metrics
+                entry["warnings"] += warnings
             except Exception as error:
                 entry["warnings"].append(
                     f"the diagnostic {diagnostic.name!r} gave no metrics: {describe_fault(error)}"
